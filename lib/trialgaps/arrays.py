@@ -1,0 +1,24 @@
+"""Array types, and the layout that lets one NumPy call work on every subject."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Integers = NDArray[np.intp]
+Flags = NDArray[np.bool_]
+
+
+def by_subject(subject: Integers, subjects: int) -> Integers:
+    """Row numbers as a (subjects, longest series) array, padded with -1."""
+    order = np.argsort(subject, kind="stable")
+    sizes = np.bincount(subject, minlength=subjects)
+    rows = np.full((subjects, sizes.max()), -1)
+    rows[np.arange(sizes.max()) < sizes[:, None]] = order
+    return rows
+
+
+def padded(values: Floats, rows: Integers) -> Floats:
+    """`values` laid out as `rows`, with zeros in the padding."""
+    return np.concatenate([values, np.zeros((1, *values.shape[1:]))])[rows]

@@ -1,0 +1,1 @@
+"""Filling gaps, and pooling what is estimated from the filled data."""

@@ -1,0 +1,136 @@
+"""Every way to fill a curve, judged on the same rows by SSI and by leave-one-out error."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from trialgaps.arrays import Floats
+from trialgaps.designs import Curves
+from trialgaps.errors import count, listing
+from trialgaps.impute import simple
+from trialgaps.models.compartment import CompartmentFit, refit
+from trialgaps.models.lines import MODELS, fit_lines, subset_rows
+
+MAX_REFITS = 150
+RULES: dict[str, Callable[[Curves], Floats]] = {
+    "log_linear": simple.log_linear,
+    "locf": simple.locf,
+    "mean": simple.mean_substitution,
+    "min_max": simple.min_max,
+    "complete_case": simple.complete_case,
+    "missing_indicator": simple.missing_indicator,
+}
+METHODS = {
+    "one_compartment": "One-compartment model",
+    "one_compartment_growing_error": "One-compartment model, growing error",
+    "log_linear": "Log-linear interpolation",
+    "locf": "Last observation carried forward",
+    "mean": "Mean substitution",
+    "min_max": "Min-max substitution",
+    "complete_case": "Complete-case lines",
+    "missing_indicator": "Missing-indicator lines",
+    "population_time": "Population lines",
+    "population_time_subject": "Population lines + subject",
+    "subject_time": "Subject lines",
+    "population_time_quadratic": "Population quadratic",
+    "population_time_subject_quadratic": "Population quadratic + subject",
+    "subject_time_quadratic": "Subject quadratics",
+}
+
+
+@dataclass(frozen=True)
+class Ranking:
+    table: pd.DataFrame  # a row for each method, best first
+    predicted: dict[str, Floats]
+    left_out: dict[str, Floats]
+    rows: int  # how many samples every method was judged on
+    notes: tuple[str, ...]
+
+    @property
+    def best(self) -> str:
+        return str(self.table.index[0])
+
+
+def leave_one_out(predict: Callable[[Curves], Floats], curves: Curves) -> Floats:
+    """Hide each observed value in turn, and predict it from the rest.
+
+    Past MAX_REFITS values, one refit hides several, but never two of the same subject.
+    """
+    seen = np.flatnonzero(curves.observed)
+    refits = min(len(seen), max(MAX_REFITS, np.bincount(curves.subject[seen]).max()))
+    left_out = np.full(len(curves.value), np.nan)
+    for first in range(refits):
+        hidden = seen[first::refits]
+        left_out[hidden] = predict(curves.without(hidden))[hidden]
+    return left_out
+
+
+def line_predictions(curves: Curves) -> dict[str, tuple[Floats, Floats]]:
+    """Whole curves from the subset models, fitted and left out: two lines, or a quadratic and then a line."""
+    first, second, third = (fit_lines(curves, subset) for subset in (1, 2, 3))
+    early, bend = subset_rows(curves, 1), subset_rows(curves, 3)
+    joined = {}
+    for model in MODELS:
+        a, b, c = (
+            np.array([fits[model].predicted, fits[model].left_out])
+            if model in fits
+            else np.full((2, len(early)), np.nan)
+            for fits in (first, second, third)
+        )
+        joined[model] = np.where(early, a, b)
+        joined[f"{model}_quadratic"] = np.where(bend, c, joined[model])
+    return {method: (both[0], both[1]) for method, both in joined.items()}
+
+
+def rank_methods(curves: Curves, constant: CompartmentFit, growing: CompartmentFit | None = None) -> Ranking:
+    """Rank by PRESS, the sum of squared leave-one-out errors."""
+    both = line_predictions(curves)
+    both |= {method: (rule(curves), leave_one_out(rule, curves)) for method, rule in RULES.items()}
+    for method, fit in (("one_compartment", constant), ("one_compartment_growing_error", growing)):
+        if fit and not fit.problem:
+            both[method] = fit.predict(curves), leave_one_out(partial(_refitted, fit), curves)
+
+    notes = []
+    seen = int(curves.observed.sum())
+    unable = [method for method in both if np.isfinite(both[method][1]).sum() < 0.9 * seen]
+    if unable:
+        names = listing(METHODS[method] for method in unable)
+        notes.append(f"Not ranked, because they cannot predict a tenth or more of these samples: {names}.")
+    ranked = [method for method in METHODS if method in both and method not in unable]
+    rows = np.all([np.isfinite(both[method][1]) for method in ranked], axis=0)
+    if rows.sum() < seen:
+        notes.append(f"All scores leave out {count(seen - rows.sum(), 'sample')} that some refit failed on.")
+    if seen > MAX_REFITS:
+        notes.append(
+            f"With over {MAX_REFITS} samples, a refit hides one sample from each of several subjects."
+        )
+
+    def scores(predicted: Floats, left_out: Floats) -> dict[str, float]:
+        press = ((curves.value - left_out)[rows] ** 2).sum()
+        errors = (curves.truth - predicted)[curves.deleted]
+        return {
+            "loo_rmse": np.sqrt(press / rows.sum()),
+            "press": press,
+            "ssi": ((curves.value - predicted)[rows] ** 2).sum(),
+            "deleted_rmse": np.sqrt((errors**2).mean()) if len(errors) else np.nan,
+            "negative": (predicted[~curves.observed] < 0).sum(),
+        }
+
+    table = pd.DataFrame.from_dict({method: scores(*both[method]) for method in ranked}, orient="index")
+    for score in ("press", "ssi"):  # scores equal but for rounding share a rank
+        table[f"{score}_rank"] = (table[score] / table[score].max()).round(10).rank(method="min").astype(int)
+    return Ranking(
+        table.sort_values("press_rank", kind="stable"),
+        {method: both[method][0] for method in both},
+        {method: both[method][1] for method in both},
+        int(rows.sum()),
+        tuple(notes),
+    )
+
+
+def _refitted(start: CompartmentFit, curves: Curves) -> Floats:
+    fit = refit(curves, start, tolerance=1e-3)
+    return np.full(len(curves.value), np.nan) if fit.problem else fit.predict(curves)

@@ -1,0 +1,1 @@
+"""Models: arrays or designs in, frozen dataclasses out."""

@@ -1,0 +1,180 @@
+"""The one-compartment mixed model with first-order absorption, fitted as R's nlme fits it.
+
+Parameters are (log ke, log ka, log CL); the last two have independent normal subject effects. The method
+of Lindstrom and Bates (1990) alternates a linear mixed model for the variances with penalised least
+squares for the rest.
+"""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from trialgaps.arrays import Floats, by_subject, padded
+from trialgaps.designs import Curves
+from trialgaps.models.mixed import fit_mixed, independent_effects
+
+TERMS = ("log_ke", "log_ka", "log_cl")
+MAX_ROUNDS = 60
+CLEAR_GAIN = 2.0  # log-likelihood by which a rival must beat the usual model to replace it
+
+
+def concentration(time: Floats, dose: Floats | float, parameters: Floats) -> Floats:
+    """The curve, for `parameters` whose last axis is TERMS. It is zero up to the dose, at time 0."""
+    log_ke, log_ka, log_cl = (parameters[..., i] for i in range(3))
+    ke, ka, time = np.exp(log_ke), np.exp(log_ka), np.maximum(time, 0)
+    gap = np.maximum(np.abs(ka - ke), 1e-100)  # with expm1, exact as ka meets ke
+    rise = -np.expm1(-gap * time) / gap
+    return dose * np.exp(log_ke + log_ka - log_cl - np.minimum(ke, ka) * time) * rise
+
+
+def relative_sd(level: Floats, knee: float) -> Floats:
+    """The residual SD over sigma: flat below the knee, and proportional to the level well above it."""
+    return np.sqrt(1 + (level / knee) ** 2)
+
+
+@dataclass(frozen=True)
+class CompartmentFit:
+    fixed: Floats
+    effects: Floats  # (subjects, 3); log ke has none, so its column is zero
+    sd: Floats  # between subjects, of log ka and log CL
+    sigma: float
+    knee: float = np.inf  # infinity is constant error
+    se: Floats = field(default_factory=lambda: np.full(3, np.nan))
+    loglik: float = -np.inf
+    problem: str = ""  # why the fit cannot be used; empty if it can
+    other_loglik: float = np.nan  # the maximum reached with the two starting rates swapped
+
+    def predict(self, curves: Curves) -> Floats:
+        """Each subject's own curve at the planned times."""
+        return concentration(curves.time, curves.dose, (self.fixed + self.effects)[curves.subject])
+
+
+class Linearisation:
+    """The model expanded about a fit: working = jacobian @ (fixed + effects) + error of SD sigma."""
+
+    def __init__(self, curves: Curves, fit: CompartmentFit) -> None:
+        rows = curves.observed
+        self.subject = curves.subject[rows]
+        parameters = (fit.fixed + fit.effects)[self.subject]
+        nudges = 1e-5 * np.array([[0, 0, 0], [1, 0, 0], [-1, 0, 0], [0, 1, 0], [0, -1, 0]])
+        f = concentration(curves.time[rows], curves.dose[rows], parameters + nudges[:, None])
+        self.spread = relative_sd(f[0], fit.knee)
+        slopes = np.column_stack([(f[1] - f[2]) / 2e-5, (f[3] - f[4]) / 2e-5, -f[0]])
+        self.jacobian = slopes / self.spread[:, None]
+        self.working = (curves.value[rows] - f[0]) / self.spread + (self.jacobian * parameters).sum(axis=1)
+        both = np.column_stack([self.jacobian, self.working])
+        blocks = padded(both, by_subject(self.subject, len(curves.labels)))
+        self.gram = blocks.mT @ blocks
+
+    def absorb(self, ratio: Floats) -> tuple[Floats, Floats, Floats]:
+        """Integrate out the subject effects, at ratios sd / sigma of shape (..., 2).
+
+        Returns the Gram matrix of (jacobian, working) under the marginal covariance, and for each subject
+        the precision of its scaled effects and the gain: their mean is gain @ (-fixed, 1).
+        """
+        cross = ratio[..., None, :, None] * self.gram[:, 1:3]
+        precision = np.eye(2) + cross[..., 1:3] * ratio[..., None, None, :]
+        gain = np.linalg.solve(precision, cross)
+        return (self.gram - cross.mT @ gain).sum(axis=-3), precision, gain
+
+
+def fit_compartment(curves: Curves) -> CompartmentFit:
+    """Fit with constant error, from starts with ka above ke and below it: each has its own maximum."""
+    start = _start(curves)
+    usual = refit(curves, start)
+    swapped = refit(curves, replace(start, fixed=start.fixed[[1, 0, 2]]))
+    best, other = (swapped, usual) if swapped.loglik > usual.loglik + CLEAR_GAIN else (usual, swapped)
+    return replace(best, other_loglik=np.nan if other.problem else other.loglik)
+
+
+def with_growing_error(curves: Curves, constant: CompartmentFit) -> CompartmentFit | None:
+    """The best fit whose error grows with the concentration, if one is clearly better than `constant`."""
+    if constant.problem:
+        return None
+    fits = [constant]
+    for knee in constant.predict(curves).max() * np.array([1, 0.5, 0.25, 0.1, 0.05, 0.025, 0.01]):
+        fit = refit(curves, replace(fits[-1], knee=knee, other_loglik=np.nan), tolerance=1e-2)
+        if fit.loglik < fits[-1].loglik:
+            break
+        fits.append(fit)
+    if fits[-1].loglik < constant.loglik + CLEAR_GAIN:
+        return None
+    best = refit(curves, fits[-1])
+    return None if best.problem else best
+
+
+def refit(curves: Curves, fit: CompartmentFit, tolerance: float = 1e-5) -> CompartmentFit:
+    """Run Lindstrom-Bates from `fit`. Failure is a result: see `problem`."""
+    try:
+        with np.errstate(over="raise", invalid="raise", divide="raise"):
+            for done in range(MAX_ROUNDS):
+                line = Linearisation(curves, fit)
+                before = np.append(fit.sd, fit.sigma)
+                covariance = independent_effects(line.jacobian[:, 1:])
+                mixed = fit_mixed(
+                    line.working, line.jacobian, line.subject, covariance, reml=False, start=before**2
+                )
+                after = np.sqrt(mixed.theta)
+                if done >= 10:  # the two steps can chase each other round a cycle; damping breaks it
+                    after = (before + after) / 2
+                loglik = mixed.loglik - np.log(line.spread).sum()
+                last, fit = fit, replace(fit, sd=after[:2], sigma=after[2], se=mixed.se, loglik=loglik)
+                fit = _penalised_least_squares(curves, fit, line, tolerance)
+                moves = np.concatenate(
+                    [fit.fixed - last.fixed, fit.sd - last.sd, [fit.sigma / last.sigma - 1]]
+                )
+                if mixed.converged and np.abs(moves).max() < tolerance:
+                    if mixed.se.max() < 3:
+                        return fit
+                    problem = f"the data do not determine {TERMS[mixed.se.argmax()].replace('_', ' ')}"
+                    break
+            else:
+                problem = f"it had not converged after {MAX_ROUNDS} rounds"
+    except (np.linalg.LinAlgError, FloatingPointError):
+        problem = "it did not converge, as its parameters ran off to where the data say nothing"
+    return replace(fit, loglik=-np.inf, problem=problem)
+
+
+def _penalised_least_squares(
+    curves: Curves, fit: CompartmentFit, line: Linearisation, tolerance: float
+) -> CompartmentFit:
+    """Gauss-Newton for the fixed and subject effects together, with the variances held."""
+    ratio, rows = fit.sd / fit.sigma, curves.observed
+    weight = np.append(0, np.divide(1, ratio, out=np.zeros(2), where=ratio > 0))
+
+    def objective(trial: CompartmentFit) -> float:
+        errors = (curves.value - trial.predict(curves))[rows] / line.spread
+        return float(errors @ errors + ((trial.effects * weight) ** 2).sum())
+
+    if (ratio == 0).any():
+        fit = replace(fit, effects=fit.effects * (weight > 0))
+    for _ in range(10):
+        gram, _, gain = line.absorb(ratio)
+        fixed = np.linalg.solve(gram[:3, :3], gram[:3, 3])
+        effects = np.zeros_like(fit.effects)
+        effects[:, 1:] = ratio * (gain @ np.append(-fixed, 1))
+        to_fixed, to_effects = fixed - fit.fixed, effects - fit.effects
+        size, current = max(np.abs(to_fixed).max(), np.abs(to_effects).max()), objective(fit)
+        for halvings in range(12):
+            share = 1 / max(size, 1) / 2**halvings
+            trial = replace(fit, fixed=fit.fixed + share * to_fixed, effects=fit.effects + share * to_effects)
+            if objective(trial) <= current:
+                fit = trial
+                break
+        if size < 10 * tolerance:
+            break
+        line = Linearisation(curves, fit)
+    return fit
+
+
+def _start(curves: Curves) -> CompartmentFit:
+    """The best single curve through all the data, from a grid of rates that suits any unit of time."""
+    time, dose, y = (column[curves.observed] for column in (curves.time, curves.dose, curves.value))
+    rates = np.linspace(np.log(0.1 / time.max()), np.log(3 / np.quantile(time[time > 0], 0.05)), 25)
+    grid = np.array([(ke, ka, 0) for i, ke in enumerate(rates) for ka in rates[i + 1 :]])
+    shapes = concentration(time, dose, grid[:, None])
+    heights = np.maximum(shapes @ y / (shapes**2).sum(axis=1), 1e-100)
+    errors = ((y - heights[:, None] * shapes) ** 2).mean(axis=1)
+    best = errors.argmin()
+    fixed = np.append(grid[best, :2], -np.log(heights[best]))
+    return CompartmentFit(fixed, np.zeros((len(curves.labels), 3)), np.full(2, 0.2), np.sqrt(errors[best]))

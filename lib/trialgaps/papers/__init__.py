@@ -1,0 +1,1 @@
+"""Each paper's own procedures, audit and simulation studies."""

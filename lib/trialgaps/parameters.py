@@ -1,0 +1,147 @@
+"""A notebook's parameters: read from its parameters cell, converted from text, and checked."""
+
+import ast
+import json
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from trialgaps.catalogue import COMMON_RULES, Notebook
+from trialgaps.errors import InputError, listing, suggestion
+
+KINDS = {
+    "int": "a whole number",
+    "float": "a number",
+    "bool": "true or false",
+    "str": "text",
+    "list[str]": "a list of text",
+    "None": "empty",
+}
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    kinds: tuple[str, ...]  # the alternatives of its annotation, each a key of KINDS
+    default: Any
+    meaning: str
+
+    def convert(self, text: str) -> Any:
+        """Command-line text as the first declared kind that it fits."""
+        if "list[str]" in self.kinds:
+            return [item.strip() for item in text.split(",") if item.strip()]
+        if not text.strip() and "None" in self.kinds:
+            return None
+        if "bool" in self.kinds and text.lower() in ("true", "false", "yes", "no", "1", "0"):
+            return text.lower() in ("true", "yes", "1")
+        for kind in (int, float):
+            if kind.__name__ in self.kinds:
+                with suppress(ValueError):
+                    return kind(text)
+        return text
+
+    def check(self, value: Any) -> Any:
+        """The value if it has a declared kind. One text stands for a list, and "" and None for each other."""
+        if value is None or (isinstance(value, str) and (not value or "list[str]" in self.kinds)):
+            value = self.convert(value or "")
+        fits = {
+            "int": type(value) is int,
+            "float": type(value) in (int, float) and math.isfinite(value),
+            "bool": isinstance(value, bool),
+            "str": isinstance(value, str),
+            "list[str]": isinstance(value, list) and all(isinstance(item, str) for item in value),
+            "None": value is None,
+        }
+        if not any(fits[kind] for kind in self.kinds):
+            raise InputError(
+                f"{self.name} must be {' or '.join(KINDS[k] for k in self.kinds)}, not {value!r}."
+            )
+        return value
+
+
+def declared(notebook: Notebook) -> dict[str, Parameter]:
+    """Parse the parameters cell, where each line is `name: kind = literal` under a comment on its meaning."""
+    cells = json.loads(notebook.path.read_text(encoding="utf-8"))["cells"]
+    source = next("".join(c["source"]) for c in cells if "parameters" in c["metadata"].get("tags", ()))
+    lines, parameters, done = source.splitlines(), {}, 0
+    try:
+        for node in ast.parse(source).body:
+            comments = [line[1:].strip() for line in lines[done : node.lineno] if line.startswith("#")]
+            done = node.end_lineno or node.lineno
+            if isinstance(node, ast.AnnAssign) and node.value:
+                name, kinds = ast.unparse(node.target), tuple(ast.unparse(node.annotation).split(" | "))
+                if set(kinds) <= set(KINDS):
+                    parameters[name] = Parameter(
+                        name, kinds, ast.literal_eval(node.value), " ".join(comments)
+                    )
+                    continue
+            raise ValueError(f"line {node.lineno} is {lines[node.lineno - 1]!r}")
+    except (SyntaxError, ValueError) as error:
+        raise InputError(
+            f"Each line of the parameters cell of {notebook.path.name} must read `name: type = literal`:"
+            f" {error}"
+        ) from None
+    return parameters
+
+
+def from_text(notebook: Notebook, pairs: Sequence[str]) -> dict[str, Any]:
+    """Convert NAME=VALUE pairs. A list given twice is joined; anything else given twice is refused."""
+    parameters = declared(notebook)
+    given: dict[str, Any] = {}
+    for pair in pairs:
+        name, equals, text = pair.partition("=")
+        if not equals:
+            raise InputError(f"Write -p NAME=VALUE, not -p {pair}.")
+        refuse_unknown([name], parameters)
+        value = parameters[name].convert(text)
+        if name in given and not isinstance(value, list):
+            raise InputError(f"{name} is given twice.")
+        given[name] = given[name] + value if name in given else value
+    return given
+
+
+def refuse_unknown(names: Iterable[str], parameters: Mapping[str, Parameter]) -> None:
+    for name in names:
+        if name not in parameters:
+            raise InputError(
+                f"{name!r} is not a parameter.{suggestion(name, parameters)}\n"
+                f"Parameters: {listing(parameters, 40)}."
+            )
+
+
+def settle(notebook: Notebook, given: Mapping[str, Any]) -> dict[str, Any]:
+    """Every parameter's value, checked."""
+    parameters = declared(notebook)
+    refuse_unknown(given, parameters)
+    settings = {name: p.check(given.get(name, p.default)) for name, p in parameters.items()}
+    for name, (allowed, wording) in {**COMMON_RULES, **notebook.rules}.items():
+        if not allowed(settings[name]):
+            raise InputError(f"{name} must be {wording}, not {settings[name]!r}.")
+    return settings
+
+
+def from_namespace(notebook: Notebook, namespace: Mapping[str, Any]) -> dict[str, Any]:
+    """The checked settings of a running notebook.
+
+    A misspelt name would pass for any other variable, so the kernel's history is searched for the latest
+    run of the parameters cell, and of the cell that papermill injects after it.
+    """
+    parameters = declared(notebook)
+    for source in reversed(namespace.get("In", ())):
+        names = _assigned(source)
+        is_parameters_cell = len(parameters.keys() & names) > len(parameters) / 2
+        if is_parameters_cell or source.startswith("# Parameters\n"):
+            refuse_unknown(names, parameters)
+        if is_parameters_cell:
+            break
+    return settle(notebook, {name: namespace[name] for name in parameters if name in namespace})
+
+
+def _assigned(source: str) -> list[str]:
+    try:
+        nodes = ast.walk(ast.parse(source))
+    except SyntaxError:
+        return []
+    return [node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)]

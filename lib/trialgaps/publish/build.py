@@ -1,0 +1,111 @@
+"""Every report of a manifest, side by side, and an index page."""
+
+import os
+import re
+import sys
+import tomllib
+from concurrent.futures import ProcessPoolExecutor, as_completed
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+from trialgaps.errors import InputError, count, suggestion
+from trialgaps.publish.folder import is_ours
+from trialgaps.publish.run import FORMAT, Job, run
+
+KEYS: dict[str, type] = {"name": str, "notebook": str, "edition": str, "parameters": dict}
+
+
+def read_manifest(path: Path, out: Path) -> dict[str, Job]:
+    """The manifest's jobs by name. Their parameters are checked when each is run."""
+    try:
+        manifest = tomllib.loads(path.read_text(encoding="utf-8-sig"))
+    except OSError as error:
+        raise InputError(f"Cannot read the manifest {path}: {error.strerror}.") from None
+    except ValueError as error:
+        raise InputError(f"{path} is not valid TOML: {error}") from None
+    if manifest.pop("format", FORMAT) != FORMAT:
+        raise InputError(f"{path} is not in format {FORMAT}, the newest that this trialgaps reads.")
+    entries = manifest.pop("report", None)
+    if (
+        manifest
+        or not entries
+        or not isinstance(entries, list)
+        or not all(isinstance(e, dict) for e in entries)
+    ):
+        raise InputError(f"{path} must hold one or more [[report]] tables, and nothing else but `format`.")
+    jobs: dict[str, Job] = {}
+    for position, entry in enumerate(entries, 1):
+        place = f"{path}, report {position}"
+        for key, value in entry.items():
+            if key not in KEYS:
+                raise InputError(f"{place}: {key!r} is not one of {', '.join(KEYS)}.{suggestion(key, KEYS)}")
+            if not isinstance(value, KEYS[key]):
+                raise InputError(f"{place}: {key} must be {'text' if KEYS[key] is str else 'a table'}.")
+        name = entry.get("name", "")
+        if "notebook" not in entry or not re.fullmatch(r"\w[\w-]*", name):
+            raise InputError(f"{place}: give a notebook, and a name made of letters, digits, _ and -.")
+        if name.casefold() in map(str.casefold, jobs):
+            raise InputError(f"{place}: the name {name!r} is used twice.")
+        jobs[name] = Job(
+            entry["notebook"], entry.get("parameters", {}), out / name, entry.get("edition"), path.parent
+        )
+    return jobs
+
+
+def build(manifest: Path, out: Path, workers: int | None = None) -> int:
+    """Build all that can be built. Returns the exit status."""
+    from tqdm import tqdm
+
+    jobs, index = read_manifest(manifest, out), out / "index.html"
+    if index.exists() and not is_ours(index):
+        raise InputError(f"{index} was not made by trialgaps. Choose another folder with --out.")
+    try:
+        out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"Cannot write in {out}: {error.strerror}.") from None
+    summaries: dict[str, dict[str, Any] | None] = dict.fromkeys(jobs)
+    failures: list[Exception] = []
+    pool = ProcessPoolExecutor(min(workers or os.cpu_count() or 1, len(jobs)), get_context("spawn"))
+    try:
+        names = {pool.submit(run, job): name for name, job in jobs.items()}
+        for done, future in enumerate(
+            tqdm(as_completed(names), total=len(jobs), leave=False, disable=None), 1
+        ):
+            name = names[future]
+            try:
+                summaries[name] = summary = future.result()[1]
+                outcome = "done" + f", with {count(len(summary['warnings']), 'warning')}" * bool(
+                    summary["warnings"]
+                )
+            except Exception as error:
+                failures.append(error)
+                outcome = f"FAILED. {error}"
+            tqdm.write(f"[{done}/{len(jobs)}] {name}: {outcome}", file=sys.stderr)
+    finally:
+        pool.shutdown(cancel_futures=True)
+    _write_index(index, summaries)
+    print(index)
+    if failures:
+        print(f"{len(failures)} of {count(len(jobs), 'report')} failed.", file=sys.stderr)
+        return 2 if all(isinstance(error, InputError) for error in failures) else 1
+    return 0
+
+
+def _write_index(index: Path, summaries: dict[str, dict[str, Any] | None]) -> None:
+    from jinja2 import Environment, PackageLoader
+
+    questions: dict[str, dict[str, Any]] = {}
+    for name, summary in summaries.items():
+        if summary:
+            questions.setdefault(summary["question"], {})[name] = summary
+    template = Environment(loader=PackageLoader("trialgaps.publish"), trim_blocks=True).get_template(
+        "index.html.j2"
+    )
+    page = template.render(questions=questions, failed=[name for name in summaries if not summaries[name]])
+    draft = index.with_name(".index.html.new")
+    try:
+        draft.write_text(page, encoding="utf-8", newline="\n")
+        draft.replace(index)
+    finally:
+        draft.unlink(missing_ok=True)

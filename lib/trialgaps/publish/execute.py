@@ -1,0 +1,81 @@
+"""Execute a notebook with papermill, in a kernel of this very Python."""
+
+import logging
+import os
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
+from nbclient.exceptions import DeadKernelError
+from papermill.translators import translate_parameters
+
+from trialgaps.catalogue import Notebook
+from trialgaps.errors import InputError
+
+
+class NotebookError(RuntimeError):
+    """A notebook failed for a reason other than its input."""
+
+
+def execute(
+    notebook: Notebook, settings: Mapping[str, Any], edition: str, folder: Path, progress: bool
+) -> tuple[nbformat.NotebookNode, list[str]]:
+    """Run the notebook and save it in `folder`. Returns it, and any warnings that libraries printed."""
+    source = nbformat.read(notebook.path, as_version=4)
+    if edition == "report":
+        source.cells = [cell for cell in source.cells if "walkthrough" not in cell.metadata.get("tags", ())]
+    environment = {
+        # Our matrices are small: threads gain nothing, and slow reports that are built side by side.
+        **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1"),
+        **os.environ,
+        "TRIALGAPS_OUTPUT": str(folder),
+        "TRIALGAPS_EDITION": edition,
+    }
+
+    class Kernel(AsyncKernelManager):
+        def __init__(self, **options: Any) -> None:
+            # With no kernel folders, a user-level "python3" kernel cannot substitute another Python.
+            specs = KernelSpecManager(kernel_dirs=[])
+            super().__init__(**options, kernel_spec_manager=specs, transport_encryption="auto")
+
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            await super().start_kernel(**options | {"env": environment, "cwd": folder})
+
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)  # it warns of parameters that it cannot parse
+    try:
+        executed = papermill.execute_notebook(
+            source,
+            None,
+            dict(settings),
+            kernel_name="python3",
+            kernel_manager_class=Kernel,
+            progress_bar=progress and {"desc": notebook.name, "leave": False},
+            shutdown_kernel="immediate",
+        )
+    except papermill.PapermillExecutionError as error:
+        if error.ename == InputError.__name__:
+            raise InputError(error.evalue) from None
+        trace = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(error.traceback))
+        raise NotebookError(f"{notebook.name} failed: {error.ename}: {error.evalue}\n{trace}") from None
+    except DeadKernelError:
+        raise NotebookError(
+            f"The kernel running {notebook.name} died; it may have run out of memory."
+        ) from None
+
+    # The saved notebook may be sent on, so it names the data file without its folder.
+    shareable = {**settings, "data": Path(settings["data"]).name}
+    executed.metadata.papermill.update(parameters=shareable, input_path=notebook.path.name)
+    messages = []
+    for cell in executed.cells:
+        if "injected-parameters" in cell.metadata.tags:
+            cell.source = translate_parameters("python3", "python", shareable, "Parameters")
+        for output in cell.get("outputs", ()):
+            if output.get("name") == "stderr":
+                messages += re.findall(r"\b\w+Warning: .*", output.text)
+    nbformat.write(executed, folder / "report.ipynb")
+    return executed, list(dict.fromkeys(messages))

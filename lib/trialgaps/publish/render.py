@@ -1,0 +1,56 @@
+"""An executed notebook becomes one HTML file with no script and no request."""
+
+import re
+from pathlib import Path
+from typing import Any
+
+from jinja2 import FileSystemLoader
+from markupsafe import Markup
+from math_core import LatexToMathML
+from nbconvert.exporters import TemplateExporter
+from nbconvert.filters.highlight import Highlight2HTML
+from nbconvert.filters.markdown_mistune import IPythonRenderer, MarkdownWithMath
+from nbformat import NotebookNode
+
+TEMPLATES = FileSystemLoader(Path(__file__).parent / "templates")
+NOT_ON_THE_PAGE = {"parameters", "injected-parameters", "notebook-only"}
+
+
+class _Prose(IPythonRenderer):
+    """Markdown with maths as MathML, which notes its headings for the contents list."""
+
+    def __init__(self) -> None:
+        super().__init__(escape=False)
+        self.maths = LatexToMathML()
+        self.contents: list[tuple[str, Markup]] = []
+
+    def heading(self, text: str, level: int, **attrs: Any) -> str:
+        anchor = re.sub(r"\W+", "-", Markup(text).striptags().lower()).strip("-")
+        if level == 2:
+            self.contents.append((anchor, Markup(text)))
+        return f'<h{level} id="{anchor}">{text}</h{level}>\n'
+
+    def inline_math(self, body: str) -> str:
+        return self.maths.convert_with_local_state(body, displaystyle=False)
+
+    def block_math(self, body: str) -> str:
+        maths = self.maths.convert_with_local_state(body, displaystyle=True)
+        return f'<span class="equation" tabindex="0">{maths}</span>'
+
+
+def render_report(notebook: NotebookNode, title: str) -> str:
+    renderer = _Prose()
+    markdown = MarkdownWithMath(renderer)
+    cells = [cell for cell in notebook.cells if not NOT_ON_THE_PAGE & set(cell.metadata.get("tags", ()))]
+    prose = {cell.id: Markup(markdown.render(cell.source)) for cell in cells if cell.cell_type == "markdown"}
+    # The title block and the answer come before the first section, and so before the contents.
+    opening = next((i for i, cell in enumerate(cells) if "<h2" in prose.get(cell.id, "")), len(cells))
+    exporter = TemplateExporter(
+        template_name="basic",
+        template_file="report.html.j2",
+        extra_loaders=[TEMPLATES],
+        filters={"highlight": Highlight2HTML(pygments_lexer="python")},
+    )
+    page = {"title": title, "prose": prose, "contents": renderer.contents, "opening": opening}
+    html, _ = exporter.from_notebook_node(NotebookNode(notebook, cells=cells), resources=page)
+    return str(html)

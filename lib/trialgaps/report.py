@@ -1,0 +1,101 @@
+"""What a notebook uses to check its parameters, lay out its page and hand over its results."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from trialgaps import __version__
+from trialgaps.catalogue import find_notebook
+from trialgaps.export import write_csv
+from trialgaps.parameters import from_namespace
+from trialgaps.read.table import Table
+from trialgaps.show.figures import show_figure
+from trialgaps.show.tables import show_table
+from trialgaps.show.text import each, publish
+
+
+class Report:
+    """One run of a notebook. `study` is its checked data."""
+
+    def __init__(self, notebook: str, namespace: Mapping[str, Any]) -> None:
+        """Check the parameters in `namespace`, usually `globals()`, and read the data."""
+        found = find_notebook(notebook)
+        self.settings = from_namespace(found, namespace)
+        self.study = found.load(self.settings)
+        self.walkthrough = os.environ.get("TRIALGAPS_EDITION", "walkthrough") == "walkthrough"
+        self._table: Table = self.study.table
+        self._synthetic = bool(self._table.dataset and self._table.dataset.synthetic)
+        self._summary: dict[str, Any] = {"question": found.question, "synthetic": self._synthetic}
+
+    def title(self, report: str, walkthrough: str) -> None:
+        """Show the title block, under the user's title or else the one for this edition."""
+        title = self.settings["title"] or (walkthrough if self.walkthrough else report)
+        dataset = self._table.dataset
+        source = f"{dataset.description}." if dataset else f"Data: {self._table.name}."
+        badge = Markup('<strong class="badge">Synthetic data</strong> ') * self._synthetic
+        self._summary |= {"title": title, "source": source}
+        html = Markup('<h1>{}</h1><p class="question">{}</p><p class="source">{}{}</p>')
+        publish(html.format(title, self._summary["question"], badge, source), f"{title}\n{source}")
+
+    def answer(self, headline: str, *paragraphs: str, warnings: Iterable[str] = ()) -> None:
+        """Show the answer, with the reader's warnings and these. The headline also goes on the index page."""
+        cautions, rest = (
+            list(dict.fromkeys([*self.study.warnings, *warnings])),
+            list(filter(None, paragraphs)),
+        )
+        self._summary |= {"headline": headline, "warnings": cautions}
+        caution = Markup('<p class="warning"><strong>Warning.</strong> {}</p>')
+        html = Markup('<div class="answer"><p class="headline"><strong>{}</strong></p>{}{}</div>').format(
+            headline, Markup().join(map(caution.format, cautions)), each("p", rest)
+        )
+        publish(html, "\n".join([headline, *cautions, *rest]))
+
+    def verdict(self, headline: str, *sentences: str) -> None:
+        """Show whether the paper holds up. This headline also goes on the index page."""
+        self._summary["verdict"] = headline
+        html = Markup('<div class="answer verdict"><p><strong>{}</strong> {}</p></div>')
+        publish(html.format(headline, " ".join(sentences)), " ".join([headline, *sentences]))
+
+    def figure(self, drawn: tuple[Figure, str], caption: str, source: str | None = None) -> None:
+        """Show a figure, given with its alt text. `source` labels data other than the study's."""
+        show_figure(drawn[0], self._labelled(caption, source), drawn[1])
+
+    def table(
+        self,
+        frame: pd.DataFrame,
+        caption: str,
+        places: Mapping[object, int] | int | None = None,
+        source: str | None = None,
+    ) -> None:
+        """Show a table. `source` labels data other than the study's."""
+        show_table(frame, self._labelled(caption, source), places)
+
+    def save(self, results: pd.DataFrame, imputed: pd.DataFrame) -> None:
+        """Show how to repeat the run and, under the `trialgaps` command, hand over the output files."""
+        settings = self.settings | {
+            "data": self._table.name if not self._table.dataset else self.settings["data"]
+        }
+        used = "; ".join(
+            f"{name} = {value}" for name, value in settings.items() if value not in (None, "", [])
+        )
+        text = (
+            f"Made with trialgaps {__version__}. Settings: {used}. SHA-256 of the input:"
+            f" {self._table.sha256}."
+        )
+        publish(Markup('<p class="colophon">{}</p>').format(text), text)
+        if folder := os.environ.get("TRIALGAPS_OUTPUT"):
+            write_csv(results, Path(folder, "results.csv"))
+            write_csv(imputed, Path(folder, "imputed.csv"))
+            source = {"name": self._table.name, "sha256": self._table.sha256}
+            summary = self._summary | {"parameters": settings, "seed": settings["seed"], "input": source}
+            Path(folder, "run.json").write_text(json.dumps(summary), encoding="utf-8")
+
+    def _labelled(self, caption: str, source: str | None) -> str:
+        source = "Synthetic data." * self._synthetic if source is None else source
+        return f"{caption} {source}".strip()

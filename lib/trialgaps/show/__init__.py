@@ -1,0 +1,1 @@
+"""Figures, tables and text, with users' text kept as text."""

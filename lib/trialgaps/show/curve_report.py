@@ -1,0 +1,292 @@
+"""The tables, sentences and output files of an analysis of concentration curves."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from trialgaps.errors import count
+from trialgaps.export import long_layout, results_frame, unused
+from trialgaps.impute.curves import Completed, extrapolated, interval
+from trialgaps.impute.exposure import Exposure, exposure
+from trialgaps.impute.ranking import METHODS, Ranking
+from trialgaps.models.compartment import TERMS, CompartmentFit
+from trialgaps.models.lines import DEGREES, MODELS, ssi_table
+from trialgaps.read.curves import CurveStudy
+from trialgaps.show.text import decimals, estimate_with_interval, number, percent, span
+
+MEASURES = {"auc": "AUC", "cmax": "Cmax"}
+
+
+@dataclass(frozen=True)
+class CurveReport:
+    study: CurveStudy
+    constant: CompartmentFit
+    growing: CompartmentFit | None
+    ranking: Ranking
+    completed: Completed
+    exposure: Exposure
+    imputations: int
+    confidence: float
+
+    @property
+    def fits(self) -> dict[str, CompartmentFit]:
+        """The one-compartment fits that can be used, by method."""
+        both = {"one_compartment": self.constant, "one_compartment_growing_error": self.growing}
+        return {method: fit for method, fit in both.items() if fit and not fit.problem}
+
+    def headline(self) -> str:
+        curves, means = self.study.curves, self.exposure.means
+        imputed, observed = (means.loc["auc", way] for way in ("imputed", "observed"))
+        middle, lower, upper = np.exp(imputed[["estimate", "lower", "upper"]])
+        estimate = (
+            f"the geometric mean AUC is {estimate_with_interval(middle, lower, upper, self.confidence)}"
+        )
+        if curves.observed.all():
+            opening = f"None of the {len(curves.value):,} samples is missing, and {estimate}."
+        else:
+            opening = (
+                f"With {(~curves.observed).sum():,} of {len(curves.value):,} samples imputed, {estimate}, "
+                f"against {number(np.exp(observed.estimate))} from the measured samples alone."
+            )
+        return f"{opening} Best at predicting a left-out sample: {_lower(METHODS[self.ranking.best])}."
+
+    def comparison(self) -> str:
+        """What SSI would choose among the straight-line models, beside what predicts best."""
+        table, outcome = self.ranking.table, self.study.label("outcome")
+        text = (
+            f"Of {len(table)} methods, the best misses a left-out value of {outcome} by"
+            f" {number(table.loo_rmse.iloc[0])} (root mean square) and the worst by"
+            f" {number(table.loo_rmse.iloc[-1])}."
+        )
+        lines = table[table.index.isin(MODELS)]
+        if len(lines) > 1:
+            chosen = lines.loc[lines.ssi_rank.idxmin()]
+            text += (
+                " Among the straight-line models, the sum of squares of imputation (SSI) favours "
+                f"“{_lower(METHODS[chosen.name])}”, which ranks {chosen.press_rank:.0f} of {len(table)} "
+                "at predicting."
+            )
+        return text
+
+    def assumption(self) -> str:
+        curves = self.study.curves
+        if curves.observed.all():
+            return "Nothing was imputed. The ranking shows how each method would fare if a sample were lost."
+        shape = (
+            "each curve runs smoothly between its neighbouring samples"
+            if self.completed.method == "log_linear"
+            else "the curves follow a one-compartment model after a single dose at time 0"
+        )
+        return (
+            f"The imputations assume that {shape}, and that a sample is missing at random: given what was "
+            "measured, being missing says nothing more about its value."
+            + " Results below the limit of quantification are imputed below it."
+            * bool(curves.censored.any())
+        )
+
+    def ranking_table(self) -> pd.DataFrame:
+        table = self.ranking.table.rename(index=METHODS).rename_axis("Method")
+        columns = {
+            "press_rank": ("Left-out samples", "Rank"),
+            "press": ("Left-out samples", "PRESS"),
+            "loo_rmse": ("Left-out samples", "RMSE"),
+            "ssi_rank": ("Fitted samples", "Rank"),
+            "ssi": ("Fitted samples", "SSI"),
+        }
+        if self.study.curves.deleted.any():
+            columns["deleted_rmse"] = ("In the gaps", "True RMSE")
+        if not self.study.curves.observed.all():
+            columns["negative"] = ("In the gaps", "Below zero")
+        return table[list(columns)].set_axis(pd.MultiIndex.from_tuples(columns.values()), axis="columns")
+
+    def subset_table(self) -> pd.DataFrame:
+        curves = self.study.curves
+        windows = {1: f"≤ {curves.split:g}", 2: f"> {curves.split:g}", 3: f"≤ {curves.quadratic_until:g}"}
+        table = ssi_table(curves)
+        groups = [
+            f"Subset {s}: time {windows[s]}, {('line', 'quadratic')[DEGREES[s] - 1]}" for s in table.subset
+        ]
+        names = {"m": "Gaps", "ssi": "SSI", "sst": "SST", "df_total": "N* − 1", "df_residual": "N* − p"}
+        names |= {"r2": "Imputed R²", "press": "PRESS"}
+        return table.set_index([pd.Index(groups), table.model.map(MODELS).rename("Model")])[
+            list(names)
+        ].rename(columns=names)
+
+    def subset_notes(self) -> list[str]:
+        table, notes = ssi_table(self.study.curves).set_index(["subset", "model"]), []
+        for subset in DEGREES:
+            if unfitted := [
+                name.lower() for model, name in MODELS.items() if (subset, model) not in table.index
+            ]:
+                notes.append(f"Subset {subset} has too few samples or times for: {'; '.join(unfitted)}.")
+            if borrowed := table.borrowed.get((subset, "subject_time"), 0):
+                notes.append(
+                    f"In subset {subset}, the population fit stands in for {count(borrowed, 'subject')} with "
+                    "too few samples."
+                )
+        return notes
+
+    def parameter_table(self) -> pd.DataFrame:
+        z, columns = ndtri((1 + self.confidence) / 2), {}
+        for fit in self.fits.values():
+            typical = np.exp([fit.fixed, fit.fixed - z * fit.se, fit.fixed + z * fit.se]).T
+            cells = [estimate_with_interval(*three) for three in typical]
+            cells += [number(sd, 3) for sd in fit.sd]
+            cells += [
+                number(fit.sigma),
+                number(fit.knee) if fit is self.growing else "–",
+                number(fit.loglik, 2),
+            ]
+            columns["Growing error" if fit is self.growing else "Constant error"] = cells
+        rows = ["Elimination rate, ke", "Absorption rate, ka", "Clearance, CL", "Subject SD of log ka"]
+        rows += ["Subject SD of log CL", "Residual SD, σ", "Error constant, c", "Log-likelihood"]
+        return pd.DataFrame(columns, rows).drop([] if self.growing else ["Error constant, c"])
+
+    def convergence(self) -> str:
+        fit = self.constant
+        if fit.problem:
+            return f"The one-compartment model could not be fitted: {fit.problem}."
+        other = (
+            "the other start did not converge"
+            if np.isnan(fit.other_loglik)
+            else f"the other start reached a log-likelihood of {number(fit.other_loglik, 2)}"
+        )
+        error = (
+            "Error that grows with the concentration fits clearly better than constant error."
+            if self.growing
+            else "Letting the error grow with the concentration did not clearly improve the fit."
+        )
+        return (
+            f"The fit converged; {other}. {error} Gaps are filled by:"
+            f" {_lower(METHODS[self.completed.method])}."
+        )
+
+    def gap_table(self) -> pd.DataFrame:
+        curves = self.study.curves
+        gaps = ~curves.observed
+        lower, middle, upper = interval(self.completed.values[:, gaps], self.confidence)
+        places = decimals(np.nanmedian(np.abs(curves.value)))
+        flags = {"below the limit": curves.censored[gaps], "extrapolated": extrapolated(curves)[gaps]}
+        flags["reaches zero"] = lower == 0
+        table = {
+            "Time": [f"{time:g}" for time in curves.time[gaps]],
+            "Imputed": [number(value, places) for value in middle],
+            f"{percent(self.confidence)} interval": [
+                span(*ends, places) for ends in zip(lower, upper, strict=True)
+            ],
+        }
+        if curves.deleted.any():
+            table["Deleted value"] = [number(value, places) for value in curves.truth[gaps]]
+        table["Flags"] = [", ".join(flag for flag in flags if flags[flag][i]) for i in range(gaps.sum())]
+        return pd.DataFrame(table, pd.Index(np.array(curves.labels)[curves.subject[gaps]], name="Subject"))
+
+    def subject_table(self) -> pd.DataFrame:
+        subjects = self.exposure.subjects
+        table = {("", "Gaps"): subjects.loc["auc"].gaps}
+        for measure, name in MEASURES.items():
+            own = subjects.loc[measure]
+            places = decimals(own.imputed.median())
+            table[name, "Measured only"] = own.observed.map(
+                lambda value, places=places: number(value, places)
+            )
+            if own.gaps.any():
+                table[name, "Imputed"] = own.imputed.map(lambda value, places=places: number(value, places))
+                ends = [
+                    span(s.lower, s.upper, places) if s.lower < s.upper else "–" for s in own.itertuples()
+                ]
+                table[name, f"{percent(self.confidence)} interval"] = pd.Series(ends, own.index)
+        return pd.DataFrame(table).rename_axis("Subject")
+
+    def mean_table(self) -> pd.DataFrame:
+        rows = {}
+        for (measure, way), mean in self.exposure.means.iterrows():
+            if way == "observed" or not self.study.curves.observed.all():
+                middle, lower, upper = np.exp([mean.estimate, mean.lower, mean.upper])
+                rows[f"{MEASURES[measure]}, {'measured only' if way == 'observed' else way}"] = {
+                    "Subjects": int(mean.n),
+                    "Geometric mean": number(middle),
+                    f"{percent(self.confidence)} interval": span(lower, upper, decimals(middle)),
+                    "df": number(mean.df, 1),
+                    "λ": number(mean.get("share", np.nan), 3),
+                    "FMI": number(mean.get("fmi", np.nan), 3),
+                    "Monte Carlo error, %": number(100 * mean.get("monte_carlo_error", np.nan), 2),
+                }
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    def sensitivity_table(self) -> pd.DataFrame:
+        curves, values, rows = self.study.curves, self.completed.values[: self.imputations], {}
+        for factor in (0.5, 0.75, 1, 1.25, 1.5):
+            scaled = np.where(curves.observed, values, np.minimum(factor * values, curves.limit))
+            means = exposure(
+                curves, replace(self.completed, values=scaled), self.imputations, self.confidence
+            ).means
+            rows[f"× {factor:g}"] = {
+                name: estimate_with_interval(
+                    *np.exp(means.loc[(measure, "imputed"), ["estimate", "lower", "upper"]])
+                )
+                for measure, name in MEASURES.items()
+            }
+        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Imputed values")
+
+    def results(self) -> pd.DataFrame:
+        """results.csv."""
+        rows: list[dict[str, object]] = []
+
+        def add(method: str, term: str, estimate: float, **more: float) -> None:
+            outcome = self.study.columns["outcome"]
+            rows.append({"outcome": outcome, "method": method, "term": term, "estimate": estimate} | more)
+
+        for fit in ssi_table(self.study.curves).itertuples():
+            for term, df in {
+                "ssi": fit.df_residual,
+                "sst": fit.df_total,
+                "r2": np.nan,
+                "press": np.nan,
+            }.items():
+                add(fit.model, f"{term} subset {fit.subset}", getattr(fit, term), df=df)
+        z = ndtri((1 + self.confidence) / 2)
+        for method, fit in self.fits.items():
+            for term, value, se in zip(TERMS, fit.fixed, fit.se, strict=True):
+                add(method, term, value, se=se, lower=value - z * se, upper=value + z * se)
+            others = {
+                "sd_log_ka": fit.sd[0],
+                "sd_log_cl": fit.sd[1],
+                "sigma": fit.sigma,
+                "loglik": fit.loglik,
+            }
+            for term, value in (others | ({"knee": fit.knee} if fit is self.growing else {})).items():
+                add(method, term, value)
+        for method, scores in self.ranking.table[["loo_rmse", "press", "ssi", "deleted_rmse"]].iterrows():
+            for term, value in scores.dropna().items():
+                add(method, term, value)
+        for (measure, way), mean in self.exposure.means.iterrows():
+            add(way, f"mean log {measure}", **mean[["estimate", "se", "df", "lower", "upper"]])
+        for (measure, label), own in self.exposure.subjects.iterrows():
+            add("observed", f"{measure} subject {label}", own.observed)
+            add("imputed", f"{measure} subject {label}", own.imputed, lower=own.lower, upper=own.upper)
+        return results_frame(rows)
+
+    def imputed(self) -> pd.DataFrame:
+        """imputed.csv: the input's rows in their order, then any absent ones."""
+        study, curves = self.study, self.study.curves
+        cells = study.table.cells.reindex(study.table.cells.index.union(study.rows))
+        added = ~study.rows.isin(study.table.cells.index)
+        known = {"subject": np.array(curves.labels)[curves.subject], "time": curves.time, "dose": curves.dose}
+        for parameter in known.keys() & study.columns.keys():
+            cells.loc[study.rows[added], study.columns[parameter]] = known[parameter][added].astype(str)
+        values = np.full((self.imputations + 2, len(cells)), np.nan)
+        limit = np.where(curves.censored, curves.limit, np.nan)
+        values[:, cells.index.get_indexer(study.rows)] = [
+            limit,
+            curves.value,
+            *self.completed.values[: self.imputations],
+        ]
+        if curves.censored.any():
+            cells[unused("below_limit", cells.columns)] = values[0]
+        return long_layout(cells, {study.columns["outcome"]: (values[1], values[2:])})
+
+
+def _lower(name: str) -> str:
+    return name[0].lower() + name[1:]

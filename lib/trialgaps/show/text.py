@@ -1,0 +1,80 @@
+"""Rounding, and the one route by which computed text reaches a page."""
+
+import math
+from collections.abc import Iterable
+
+import numpy as np
+from IPython.display import display
+from markupsafe import Markup
+
+# JupyterLab typesets anything between dollar signs unless it is told not to.
+_WRAPPER = Markup('<div class="trialgaps tex2jax_ignore mathjax_ignore">{}</div>')
+
+
+def publish(html: Markup, plain: str, **metadata: object) -> None:
+    """Display HTML. `Markup.format` escapes what it is given, so text cannot turn into tags."""
+    display({"text/html": str(_WRAPPER.format(html)), "text/plain": plain}, metadata=metadata, raw=True)
+
+
+def say(*sentences: str) -> None:
+    """Display a paragraph of plain text."""
+    if text := " ".join(filter(None, sentences)):
+        publish(Markup("<p>{}</p>").format(text), text)
+
+
+def bullets(items: tuple[str, ...] | list[str]) -> None:
+    """Display a list of plain text."""
+    if items:
+        publish(Markup("<ul>{}</ul>").format(each("li", items)), "\n".join(items))
+
+
+def each(tag: str, items: tuple[str, ...] | list[str]) -> Markup:
+    return Markup().join(Markup("<{0}>{1}</{0}>").format(tag, item) for item in items)
+
+
+def decimals(size: float, significant: int = 3) -> int:
+    """The decimal places that give a number of this size so many significant digits."""
+    if size == 0 or not math.isfinite(size):
+        return significant - 1
+    return max(significant - 1 - math.floor(math.log10(abs(size))), 0)
+
+
+def number(value: float, places: int | None = None) -> str:
+    """A number for reading: three significant digits unless `places` is given, and a dash if undefined."""
+    if math.isnan(value):
+        return "–"
+    if math.isinf(value):
+        return "∞" if value > 0 else "−∞"
+    places = decimals(value) if places is None else places
+    text = f"{value:.2e}" if places > 7 or abs(value) >= 1e9 else f"{value:z,.{places}f}"
+    return text.replace("-", "−")
+
+
+def span(lower: float, upper: float, places: int | None = None) -> str:
+    """An interval, with both ends rounded alike."""
+    if math.isnan(lower) and math.isnan(upper):
+        return "–"
+    if places is None:
+        places = decimals(max((abs(end) for end in (lower, upper) if math.isfinite(end)), default=0))
+    return f"{number(lower, places)} to {number(upper, places)}"
+
+
+def estimate_with_interval(estimate: float, lower: float, upper: float, level: float | None = None) -> str:
+    """`2.31 (1.90 to 2.72)`, all rounded alike, and naming the level if it is given."""
+    places = decimals(
+        max(abs(estimate), (upper - lower) / 4 if math.isfinite(upper - lower) and lower < 0 else 0)
+    )
+    name = f"{percent(level)} interval " if level else ""
+    return f"{number(estimate, places)} ({name}{span(lower, upper, places)})"
+
+
+def percent(level: float) -> str:
+    """A confidence level: 0.975 is 97.5%."""
+    return f"{100 * level:g}%"
+
+
+def rate(outcomes: Iterable[float], places: int = 1) -> str:
+    """A simulated percentage with its Monte Carlo standard error, from one outcome or share per trial."""
+    values = 100 * np.fromiter(outcomes, float)
+    values = values[~np.isnan(values)]
+    return f"{values.mean():.{places}f} ({values.std(ddof=1) / np.sqrt(len(values)):.{places}f})"

@@ -1,0 +1,29 @@
+import json
+from pathlib import Path
+
+import pytest
+
+from trialgaps.catalogue import find_notebook
+from trialgaps.parameters import settle
+
+REFERENCE = Path(__file__).parent / "reference"
+ROOT = Path(__file__).parents[1]
+
+
+def reference(name):
+    return json.loads((REFERENCE / name).read_text())
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Save a frame or text as a user's file, and read it as a notebook would."""
+
+    def load(notebook, content, **parameters):
+        path = tmp_path / "mine.csv"
+        path.write_text(
+            content if isinstance(content, str) else content.to_csv(index=False), encoding="utf-8"
+        )
+        found = find_notebook(notebook)
+        return found.load(settle(found, {"data": str(path), **parameters}))
+
+    return load
