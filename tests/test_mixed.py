@@ -8,22 +8,14 @@ from numpy.testing import assert_allclose
 from conftest import REFERENCE, reference
 from trialgaps.models import mixed
 from trialgaps.models.lines import DEGREES, subset_rows
-from trialgaps.models.mixed import Covariance, fit_mixed, independent_effects
+from trialgaps.models.mixed import fit_mixed, independent_effects, unstructured
 from trialgaps.papers.theophylline import bundled_curves
 
-BTHEB = pd.read_csv(REFERENCE / "mixed/btheb.csv").dropna(subset="change")
+BTHEB = pd.read_csv(REFERENCE / "cirrhosis/btheb.csv").dropna(subset="change")
 WHO = pd.factorize(BTHEB.id)[0]
 ONES = np.ones(len(BTHEB))
 X = np.column_stack([ONES, BTHEB.arm, BTHEB.baseline, BTHEB.time * (1 - BTHEB.arm), BTHEB.time * BTHEB.arm])
 Y = BTHEB.change.to_numpy()
-
-
-def symmetric_basis(size):
-    pairs = list(zip(*np.triu_indices(size), strict=True))
-    basis = np.zeros((len(pairs), size, size))
-    for k, (i, j) in enumerate(pairs):
-        basis[k, i, j] = basis[k, j, i] = 1
-    return basis
 
 
 @pytest.mark.parametrize("method", ["reml", "ml"])
@@ -44,23 +36,24 @@ def test_zero_variance_matches_lmer(expected, method):
 @pytest.mark.parametrize("method", ["REML", "ML"])
 @pytest.mark.parametrize("effects", ["intercept", "slope"])
 def test_random_effects_match_lmertest(effects, method):
-    expected = reference("mixed/btheb_lmm.json")[f"random_{effects}_{method}"]
+    expected = reference("cirrhosis/btheb_lmm.json")[f"random_{effects}_{method}"]
     size = len(expected["G"])
-    covariance = Covariance(np.column_stack([ONES, BTHEB.time])[:, :size], symmetric_basis(size))
+    covariance = unstructured(np.column_stack([ONES, BTHEB.time])[:, :size], residual=True)
     fit = fit_mixed(Y, X, WHO, covariance, reml=method == "REML")
     table = pd.DataFrame(expected["coefficients"])
     assert fit.converged
     assert fit.loglik == pytest.approx(expected["loglik"], abs=1e-4)
     assert_allclose([fit.fixed, fit.se], [table.estimate, table.se], rtol=1e-3)
     assert fit.theta[-1] == pytest.approx(expected["residual_variance"], rel=1e-3)
+    assert_allclose(fit.contrasts(np.eye(5))[2], table.df, rtol=0.01)
 
 
 @pytest.mark.parametrize("method", ["REML", "ML"])
 def test_unstructured_covariance_matches_gls(method):
-    expected = reference("mixed/btheb_mmrm.json")[method]
+    expected = reference("cirrhosis/btheb_mmrm.json")[method]
     visits, arm = np.eye(4)[BTHEB.visit - 1], BTHEB.arm.to_numpy()[:, None]
     x = np.hstack([visits * (1 - arm), visits * arm, visits * (BTHEB.baseline.to_numpy()[:, None] - 23.3)])
-    fit = fit_mixed(Y, x, WHO, Covariance(visits, symmetric_basis(4), residual=False), reml=method == "REML")
+    fit = fit_mixed(Y, x, WHO, unstructured(visits), reml=method == "REML")
     assert fit.loglik == pytest.approx(expected["loglik"], abs=1e-4)
     assert_allclose(fit.fixed, list(expected["estimate"].values())[:12], rtol=1e-3)
     assert_allclose(fit.theta, np.array(expected["Sigma"])[np.triu_indices(4)], rtol=1e-3)

@@ -48,14 +48,14 @@ def test_a_late_sample_is_not_an_absent_one(load):
 def test_results_below_a_limit_are_censored(load):
     text = SMALL.replace("10,8,1,", "10,8,< 1.5,").replace("10,0,0", "10,0,BLQ")
     curves = load("theo", text, lloq=2).curves
-    assert curves.limit[curves.censored].tolist() == [2, 2, 2, 1.5]
+    assert curves.limit[curves.censored].tolist() == [2, 2, 2, 2]  # the higher of the two limits
     assert curves.value[3] == 2  # exactly at the limit
 
 
 def test_a_missing_dose_column_is_stated(load):
     study = load("theo", SMALL.replace(",dose", ",weight"))
     assert (study.curves.dose == 1).all()
-    assert "no dose column" in " ".join(study.notes)
+    assert "no dose column" in " ".join(study.table.notes)
 
 
 @pytest.mark.parametrize(
@@ -65,16 +65,16 @@ def test_a_missing_dose_column_is_stated(load):
         ("7,1,6", "\n7,1,inf", {}, "row 8: column 'conc' holds 'inf'"),
         ("7,1,6", "7,1,BLQ", {}, "row 7.*-p lloq="),
         ("7,1,6", "7,,6", {}, "row 7: column 'time'"),
-        ("7,1,6", ",1,6", {}, "row 7.*needs a subject"),
-        ("7,1,6", "7,2,6", {}, "row 8: subject '7' already has time 2, in row 7"),
+        ("7,1,6", ",1,6", {}, "row 7.*needs a label"),
+        ("7,1,6", "7,2,6", {}, "row 8: subject '7', time '2' is already in row 7"),
         ("7,1,6,5", "7,1,6,9", {}, "row 7.*Multiple doses"),
         ("7,1,6,5", "7,1,6,5,3", {}, "row 7: 5 cells under 4 names"),
         ("7,1,6", '7,1,"6', {}, "unclosed quotation mark"),
         ("dose", "conc", {}, "two columns called 'conc'"),
-        ("dose", "DV", {}, "could each be the outcome"),
+        ("dose", "result", {}, "could each be the outcome"),
         ("conc", "level", {}, "(?s)Columns present: subject, time, level, dose.*-p outcome=COLUMN"),
         ("", "", {"outcome": "conk"}, "Did you mean 'conc'"),
-        ("", "", {"outcome": "time"}, "both time and outcome"),
+        ("", "", {"outcome": "time", "time": "time"}, "both time and outcome"),
         ("", "", {"where": ["dose=6"]}, "Values present: 4, 5"),
         ("", "", {"where": ["dose=4"]}, "too little data"),
         ("", "", {"split": 30}, "times run from 0 to 8"),

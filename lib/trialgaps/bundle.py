@@ -1,6 +1,6 @@
 """Where the notebooks and data are, in a checkout or in an installed wheel."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent
@@ -14,7 +14,9 @@ class Dataset:
     file: str
     description: str
     synthetic: bool
-    labels: dict[str, str]  # what each column is called in figures and tables
+    labels: dict[str, str] = field(default_factory=dict)  # what columns are called in figures and tables
+    settings: dict[str, object] = field(default_factory=dict)  # what "auto" means for this data set
+    caveats: tuple[str, ...] = ()  # shown as warnings
 
     @property
     def path(self) -> Path:
@@ -23,11 +25,96 @@ class Dataset:
 
 _PK_LABELS = {"time": "Time (h)", "conc": "Concentration (mg/L)"}
 DATASETS = {
+    "meld": Dataset(
+        "meld_synthetic.csv",
+        "Synthetic MELD scores of 114 patients, with the dropout counts of Nath and others' Table 1",
+        True,
+        {"meld": "MELD score"},
+        {"outcome": "meld"},
+    ),
+    "pbcseq": Dataset(
+        "pbcseq.csv",
+        "Real bilirubin of 312 patients in the Mayo Clinic's trial in primary biliary cirrhosis (R's pbcseq)",
+        False,
+        {"bilirubin": "bilirubin"},
+        {"outcome": "bilirubin", "transform": "log"},
+        (
+            (
+                "Many of these dropouts are deaths or transplants. Every estimate is therefore hypothetical:"
+                " it is the effect had all patients lived on with their own liver."
+            ),
+        ),
+    ),
+    "btheb": Dataset(
+        "btheb.csv",
+        "Real depression scores of 100 patients in the Beat the Blues trial (R's BtheB)",
+        False,
+        {"bdi": "Beck Depression Inventory"},
+        {"outcome": "bdi", "reference": "Usual care"},
+    ),
+    "markers": Dataset(
+        "markers_synthetic.csv",
+        "A synthetic crossover of 16 subjects and seven markers, with the counts of Zhang and Guo's Table 3",
+        True,
+    ),
+    "parallel": Dataset(
+        "parallel_synthetic.csv",
+        "A synthetic three-arm trial of 60 subjects and six analytes, with lower and upper limits",
+        True,
+        settings={"covariates": ["age", "site"]},
+    ),
+    "copper": Dataset(
+        "copper.csv",
+        "Real copper concentrations in the groundwater of two zones, with several limits (Millard and"
+        " Deverel)",
+        False,
+        settings={"outcome": ["copper"], "group": "zone", "reference": "Alluvial fan"},
+        caveats=(
+            "This is a survey, not a trial: a difference between the zones is not an effect of anything.",
+        ),
+    ),
+    "opt": Dataset(
+        "opt.csv",
+        "Real serum markers of 823 women at visit 5 of the Obstetrics and Periodontal Therapy trial",
+        False,
+        settings={
+            "outcome": ["IL-1β", "IL-6", "IL-8", "TNF-α", "PGE2", "CRP", "MMP-9"],
+            "covariates": ["clinic"],
+        },
+        caveats=(
+            (
+                "The source gives no limits of quantification. They were inferred from ties: for each"
+                " cytokine, the two values that hundreds of women share are read as limits."
+            ),
+        ),
+    ),
+    "itch": Dataset(
+        "itch_synthetic.csv",
+        "Synthetic hourly scratching of 15 subjects, with the gaps of McGee and Bergasa's Table 1",
+        True,
+        {"hsa": "scratching activity", "vas": "itch score", "hour": "Hour"},
+        {"outcome": "hsa", "auxiliary": "vas", "max_time": 24, "outliers": True},
+    ),
+    "pbcseq_periods": Dataset(
+        "pbcseq_periods.csv",
+        "Real bilirubin and AST of 312 patients with primary biliary cirrhosis (R's pbcseq), in two periods",
+        False,
+        {"ast": "AST", "turn": "Visit within the period"},
+        {"outcome": "bilirubin", "auxiliary": "ast", "time": "turn", "baseline_period": "Years 0-1"},
+        (
+            (
+                "The two periods are our construction: three visits in years 0 to 1, and three in years 2 to"
+                " 4. Some gaps are deaths or transplants, so the estimate is what would have been seen"
+                " without them."
+            ),
+        ),
+    ),
     "thesis": Dataset(
         "thesis_synthetic.csv",
         "Synthetic theophylline curves of 10 subjects, simulated and printed by Purandare (2020)",
         True,
         _PK_LABELS,
+        {"case": 1},
     ),
     "theoph": Dataset(
         "theoph.csv",

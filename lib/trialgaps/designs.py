@@ -8,6 +8,13 @@ import numpy as np
 
 from trialgaps.arrays import Flags, Floats, Integers
 
+STRATEGIES = {  # what happens after dropout
+    "mar": "Missing at random",
+    "j2r": "Jump to reference",
+    "cr": "Copy reference",
+    "cir": "Copy increments in reference",
+}
+
 
 @dataclass(frozen=True)
 class Curves:
@@ -47,3 +54,108 @@ class Curves:
         truth[entries] = np.where(self.observed, value, truth)[entries]
         value[entries] = np.nan
         return replace(self, value=value, truth=truth)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Results on the analysis scale, as (analytes, samples). A batch of simulated trials is a panel too.
+
+    A result lies between `low` and `high`: they are equal if it was measured, one is infinite if it is
+    censored, and both are if it is missing.
+    """
+
+    analytes: tuple[str, ...]
+    arms: tuple[str, ...]  # the reference first
+    low: Floats
+    high: Floats
+    x: Floats  # (analytes, samples, terms): an intercept, each arm but the reference, then covariates
+    arm: Integers  # -1 where an analyte has fewer samples than the longest, or a sample is set aside
+    subject: Integers | None = None  # None unless subjects were sampled more than once
+    log: bool = False
+
+    @property
+    def measured(self) -> Flags:
+        return self.low == self.high
+
+    @property
+    def below(self) -> Flags:
+        return np.isinf(self.low) & np.isfinite(self.high)
+
+    @property
+    def above(self) -> Flags:
+        return np.isfinite(self.low) & np.isinf(self.high)
+
+    @property
+    def missing(self) -> Flags:
+        return np.isinf(self.low) & np.isinf(self.high) & (self.arm >= 0)
+
+    def per_arm(self, flags: Flags) -> Integers:
+        """Counts, as (analytes, arms)."""
+        return np.stack([(flags & (self.arm == k)).sum(axis=1) for k in range(len(self.arms))], axis=1)
+
+    def take(self, analytes: Integers) -> "Panel":
+        subject = None if self.subject is None else self.subject[analytes]
+        names = tuple(self.analytes[i] for i in analytes)
+        low, high, x, arm = self.low[analytes], self.high[analytes], self.x[analytes], self.arm[analytes]
+        return Panel(names, self.arms, low, high, x, arm, subject, self.log)
+
+    def only(self, samples: Flags) -> "Panel":
+        """The panel with all other samples set aside."""
+        low, high = np.where(samples, self.low, -np.inf), np.where(samples, self.high, np.inf)
+        return replace(self, low=low, high=high, arm=np.where(samples, self.arm, -1))
+
+
+@dataclass(frozen=True)
+class Visits:
+    """Changes from baseline in a longitudinal trial, as (subjects, visits), NaN where not seen."""
+
+    subjects: tuple[str, ...]
+    arms: tuple[str, ...]  # the reference first
+    visits: tuple[str, ...]  # after baseline, in time order
+    times: Floats
+    arm: Integers
+    baseline: Floats  # on the analysis scale
+    change: Floats
+    covariates: Floats  # (subjects, terms)
+    log: bool = False
+
+    @property
+    def seen(self) -> Flags:
+        return ~np.isnan(self.change)
+
+    @property
+    def stayed(self) -> Integers:
+        """How many visits each subject stayed for: up to and including the last one seen."""
+        return (self.seen * np.arange(1, len(self.visits) + 1)).max(axis=1)
+
+    @property
+    def dropped(self) -> Flags:
+        """The visits after each subject's last. Other visits not seen are intermittent gaps."""
+        return np.arange(len(self.visits)) >= self.stayed[:, None]
+
+    @property
+    def x(self) -> Floats:
+        """Each visit's predictors: one column per arm, then baseline and covariates, centred and scaled."""
+        terms = np.column_stack([self.baseline, self.covariates])
+        terms = terms[:, np.ptp(terms, axis=0) > 0]
+        return np.column_stack(
+            [np.eye(len(self.arms))[self.arm], (terms - terms.mean(axis=0)) / terms.std(axis=0, ddof=1)]
+        )
+
+    def at(self, visits: Flags) -> "Visits":
+        labels = tuple(label for label, kept in zip(self.visits, visits, strict=True) if kept)
+        return replace(self, visits=labels, times=self.times[visits], change=self.change[:, visits])
+
+
+@dataclass(frozen=True)
+class Periods:
+    """A series of measurements in each of two periods, as (subjects, 2, times), NaN in a gap."""
+
+    subjects: tuple[str, ...]
+    arms: tuple[str, ...]  # the reference first
+    periods: tuple[str, ...]  # baseline first
+    times: Floats
+    arm: Integers
+    value: Floats
+    auxiliary: Floats | None = None
+    log: bool = True  # whether period means are analysed as logs

@@ -28,3 +28,8 @@ def listing(items: Iterable[object], most: int = 12) -> str:
 def count(n: int, noun: str) -> str:
     """`1 row`, `2 rows`."""
     return f"{n:,} {noun}" + ("" if n == 1 else "s")
+
+
+def unused(name: str, taken: Iterable[str]) -> str:
+    """`name`, with underscores added until it is not one of `taken`."""
+    return unused(f"{name}_", taken) if name in taken else name

@@ -6,8 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Floats
-from trialgaps.read.table import NUMBER
+from trialgaps.arrays import Floats, Integers
+from trialgaps.errors import unused
+from trialgaps.read.cells import readings
+from trialgaps.read.table import Table
 
 RESULT_COLUMNS = ["outcome", "method", "term", "estimate", "se", "df", "lower", "upper", "p_value"]
 
@@ -17,41 +19,83 @@ def results_frame(rows: Iterable[Mapping[str, object]]) -> pd.DataFrame:
     return pd.DataFrame(list(rows), columns=RESULT_COLUMNS)
 
 
-def long_layout(cells: pd.DataFrame, outcomes: Mapping[str, tuple[Floats, Floats]]) -> pd.DataFrame:
-    """Stack the input and its completions as mice does.
+def result_rows(table: pd.DataFrame, outcome: object, method: object, term: object) -> pd.DataFrame:
+    """A table of estimates in the layout of results.csv. Each label is one text, or one for each row."""
+    return (
+        table.reset_index(drop=True)
+        .assign(outcome=outcome, method=method, term=term)
+        .reindex(columns=RESULT_COLUMNS)
+    )
 
-    `outcomes` gives, for each column to complete, its input (rows,) and its completions (imputations, rows).
+
+def long_layout(
+    table: Table, outcomes: Mapping[str, Floats], extra: Mapping[str, Floats] | None = None
+) -> pd.DataFrame:
+    """Stack the input and its completions as mice does, in the shape and under the names of the user's file.
+
+    `outcomes` holds (1 + imputations, table rows) for each completed column, the input first. `extra`
+    columns are added to a long file only.
     """
-    copies = 1 + len(next(iter(outcomes.values()))[1])
-    frame = cells.iloc[np.tile(np.arange(len(cells)), copies)].reset_index(drop=True)
-    imputed = np.zeros(len(frame), dtype=bool)
-    for column, (given, completed) in outcomes.items():
-        frame[column] = np.vstack([given, completed]).ravel()
-        imputed |= np.tile(np.isnan(given), copies) & frame[column].notna().to_numpy()
-    ours = (".imp", ".id", "imputed")
-    frame = frame.rename(columns={name: unused(f"{name}_input", frame.columns) for name in ours})
-    frame.insert(0, ".imp", np.repeat(np.arange(copies), len(cells)))
-    frame.insert(1, ".id", np.tile(np.arange(1, len(cells) + 1), copies))
-    return frame.assign(imputed=imputed)
+    cells = table.cells.copy()
+    for column in table.numeric - outcomes.keys():
+        cells[column] = table.numbers(column)
+    if table.wide is None:
+        cells = cells.assign(
+            **{unused(name, cells.columns): values for name, values in (extra or {}).items()}
+        )
+    else:
+        cells, outcomes = _widen(table, table.wide, cells, outcomes)
+    copies = len(next(iter(outcomes.values())))
+    again = np.tile(np.arange(len(cells)), copies)
+    imputed = np.zeros((copies, len(cells)), dtype=bool)
+    columns: dict[str, object] = {".imp": np.repeat(np.arange(copies), len(cells)), ".id": again + 1}
+    for name, column in cells.items():
+        if name in outcomes:
+            imputed |= np.isnan(outcomes[name][0]) & ~np.isnan(outcomes[name])
+        ours = name in (".imp", ".id", "imputed")
+        values = outcomes[name].ravel() if name in outcomes else column.astype("category").array.take(again)
+        columns[unused(f"{name}_input", cells.columns) if ours else name] = values
+    return pd.DataFrame(columns | {"imputed": imputed.ravel()}, copy=False)
 
 
-def unused(name: str, taken: Iterable[str]) -> str:
-    """`name`, with underscores added until it is not one of `taken`."""
-    return unused(f"{name}_", taken) if name in taken else name
+def on_rows(table: Table, rows: Integers, given: Floats, completions: Floats) -> Floats:
+    """An entry of `outcomes`, from values that belong to the table's `rows`."""
+    values = np.full((1 + len(completions), len(table.cells)), np.nan)
+    values[0, rows], values[1:, rows] = given, completions
+    return values
+
+
+def _widen(
+    table: Table, wide: pd.DataFrame, long: pd.DataFrame, outcomes: Mapping[str, Floats]
+) -> tuple[pd.DataFrame, dict[str, Floats]]:
+    first = long[~long.index.duplicated()]
+    wide = wide.loc[first.index].assign(
+        **{name: first[name] for name in wide.columns.intersection(first.columns)}
+    )
+    widened = {}
+    for column, values in outcomes.items():
+        for name, rows in long.groupby(table.origins[column]).indices.items():
+            widened[name] = np.full((len(values), len(wide)), np.nan)
+            widened[name][:, wide.index.get_indexer(long.index[rows])] = values[:, rows]
+    return wide, widened
 
 
 def write_csv(frame: pd.DataFrame, path: Path) -> None:
     """Write at full precision, with an apostrophe before text that a spreadsheet would run as a formula."""
-    safe = frame.set_axis(_neutral(pd.Series(frame.columns, dtype=str)), axis="columns")
-    for position, (_, column) in enumerate(frame.items()):
+    columns = {}
+    for name, column in frame.items():
         if pd.api.types.is_bool_dtype(column):
-            safe.isetitem(position, np.where(column, "TRUE", "FALSE"))
-        elif pd.api.types.is_string_dtype(column):
-            safe.isetitem(position, _neutral(column))
-    safe.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
+            column = pd.Series(pd.Categorical.from_codes(column.astype(int), ["FALSE", "TRUE"]))
+        elif column.dtype.kind not in "fiu":
+            column = column.astype("category").map(_neutral, na_action="ignore")
+        columns[_neutral(name)] = column
+    pd.DataFrame(columns, copy=False).to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
 
 
-def _neutral(text: pd.Series) -> pd.Series:
-    distinct = text.dropna().drop_duplicates()
-    risky = distinct[distinct.str.match(r"[=+\-@\t\r]") & ~distinct.str.fullmatch(NUMBER)]
-    return text.mask(text.isin(risky), "'" + text) if len(risky) else text
+def _neutral(cell: object) -> object:
+    risky = (
+        isinstance(cell, str)
+        and cell.lstrip().startswith(("=", "+", "-", "@"))
+        and readings(cell) == (None, None)
+    )
+    return f"'{cell}" if risky else cell

@@ -8,7 +8,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from trialgaps.catalogue import COMMON_RULES, Notebook
+from trialgaps.catalogue import COMMON_RULES, Notebook, find_notebook
 from trialgaps.errors import InputError, listing, suggestion
 
 KINDS = {
@@ -34,8 +34,8 @@ class Parameter:
             return [item.strip() for item in text.split(",") if item.strip()]
         if not text.strip() and "None" in self.kinds:
             return None
-        if "bool" in self.kinds and text.lower() in ("true", "false", "yes", "no", "1", "0"):
-            return text.lower() in ("true", "yes", "1")
+        if "bool" in self.kinds and text.lower() in ("true", "false", "yes", "no", "on", "off"):
+            return text.lower() in ("true", "yes", "on")
         for kind in (int, float):
             if kind.__name__ in self.kinds:
                 with suppress(ValueError):
@@ -120,6 +120,12 @@ def settle(notebook: Notebook, given: Mapping[str, Any]) -> dict[str, Any]:
         if not allowed(settings[name]):
             raise InputError(f"{name} must be {wording}, not {settings[name]!r}.")
     return settings
+
+
+def load_study(notebook: str, **parameters: Any) -> Any:
+    """Read and check data exactly as the named notebook would with these parameters."""
+    found = find_notebook(notebook)
+    return found.load(settle(found, parameters))
 
 
 def from_namespace(notebook: Notebook, namespace: Mapping[str, Any]) -> dict[str, Any]:

@@ -46,7 +46,7 @@ class Report:
     def answer(self, headline: str, *paragraphs: str, warnings: Iterable[str] = ()) -> None:
         """Show the answer, with the reader's warnings and these. The headline also goes on the index page."""
         cautions, rest = (
-            list(dict.fromkeys([*self.study.warnings, *warnings])),
+            list(dict.fromkeys([*self._table.warnings, *warnings])),
             list(filter(None, paragraphs)),
         )
         self._summary |= {"headline": headline, "warnings": cautions}

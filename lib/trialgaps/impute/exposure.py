@@ -1,15 +1,14 @@
 """Exposure: the area under each subject's curve (AUC) and its peak (Cmax)."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import stdtrit
 
 from trialgaps.arrays import Floats
 from trialgaps.designs import Curves
 from trialgaps.impute.curves import Completed, interval
-from trialgaps.impute.pool import pool
+from trialgaps.impute.pool import pool, t_inference
 
 
 @dataclass(frozen=True)
@@ -50,16 +49,13 @@ def exposure(curves: Curves, completed: Completed, imputations: int, confidence:
         subjects[measure] = pd.DataFrame(columns, index=list(curves.labels))
 
         estimate, variance, n = _mean_log(observed[measure][None])
-        mean, se = estimate[0], np.sqrt(variance[0])
-        margin = stdtrit(n - 1, (1 + confidence) / 2) * se
-        limits = {"lower": mean - margin, "upper": mean + margin}
-        means[measure, "observed"] = {"n": n, "estimate": mean, "se": se, "df": n - 1} | limits
-        estimate, variance, n = _mean_log(drawn[measure][:imputations])
-        pooled = (
-            asdict(pool(estimate, variance, n - 1, confidence)) if gaps.any() else means[measure, "observed"]
+        means[measure, "observed"] = (
+            t_inference(estimate, np.sqrt(variance), n - 1, confidence).frame().assign(n=n)
         )
-        means[measure, "imputed"] = pooled | {"n": n, "p_value": np.nan}  # a mean log of 0 is no hypothesis
-    return Exposure(pd.concat(subjects), pd.DataFrame.from_dict(means, orient="index"))
+        estimate, variance, n = _mean_log(drawn[measure][:imputations])
+        pooled = pool(estimate, variance, max(n - 1, 1), confidence).frame().assign(n=n)
+        means[measure, "imputed"] = pooled if gaps.any() else means[measure, "observed"]
+    return Exposure(pd.concat(subjects), pd.concat(means).droplevel(2))
 
 
 def _mean_log(values: Floats) -> tuple[Floats, Floats, int]:

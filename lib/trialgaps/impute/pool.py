@@ -1,39 +1,62 @@
-"""Rubin's rules."""
+"""Inference from an estimate and its standard error, and Rubin's rules. Both work on whole arrays."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
 from scipy.special import stdtr, stdtrit
 
 from trialgaps.arrays import Floats
 
 
 @dataclass(frozen=True)
-class Pooled:
-    estimate: float
-    se: float
-    df: float
-    lower: float
-    upper: float
-    p_value: float
-    share: float  # of the variance that is due to the missing values: lambda
-    fmi: float  # fraction of missing information: lambda with a small-sample adjustment, as in mice
-    monte_carlo_error: float  # of the estimate
+class Inference:
+    estimate: Floats
+    se: Floats
+    df: Floats
+    lower: Floats
+    upper: Floats
+    p_value: Floats
+    share: Floats | float = np.nan  # of the variance that is due to the missing values: lambda
+    fmi: Floats | float = np.nan  # fraction of missing information: lambda adjusted for df, as in mice
+    monte_carlo_error: Floats | float = np.nan  # of the estimate
+
+    def frame(self, index: ArrayLike | None = None) -> pd.DataFrame:
+        """A row for each estimate, in NumPy's order."""
+        shape = np.shape(self.estimate)
+        columns = {f.name: np.broadcast_to(getattr(self, f.name), shape).ravel() for f in fields(self)}
+        return pd.DataFrame(columns, index=index, dtype=float)
 
 
-def pool(estimates: Floats, variances: Floats, df_complete: float, confidence: float = 0.95) -> Pooled:
-    """Pool one estimate over imputations, with the degrees of freedom of Barnard and Rubin (1999)."""
-    m, estimate, between = len(estimates), estimates.mean(), estimates.var(ddof=1)
-    total = variances.mean() + (1 + 1 / m) * between
-    share = (1 + 1 / m) * between / total if total > 0 else 0.0
-    floored = max(share, 1e-4)  # as mice 3.15 does, so that the two agree
-    df = (m - 1) / floored**2
-    if np.isfinite(df_complete):
-        df_observed = (df_complete + 1) / (df_complete + 3) * df_complete * (1 - floored)
-        df = df * df_observed / (df + df_observed)
-    se = np.sqrt(total)
-    margin = stdtrit(df, (1 + confidence) / 2) * se
-    p_value = 2 * stdtr(df, -abs(estimate) / se) if se > 0 else np.nan
-    fmi = share + (1 - share) * 2 / (df + 3)
-    error = np.sqrt(between / m)
-    return Pooled(estimate, se, df, estimate - margin, estimate + margin, p_value, share, fmi, error)
+def t_inference(
+    estimate: ArrayLike, se: ArrayLike, df: ArrayLike, confidence: float, **more: Floats
+) -> Inference:
+    """An interval and a two-sided p-value from the t distribution; infinite df give the normal."""
+    centre, spread, freedom = (np.asarray(values, dtype=float) for values in (estimate, se, df))
+    margin = stdtrit(freedom, (1 + confidence) / 2) * spread
+    p_value = 2 * stdtr(freedom, -np.abs(centre) / np.where(spread > 0, spread, np.nan))
+    return Inference(centre, spread, freedom, centre - margin, centre + margin, p_value, **more)
+
+
+def pool(
+    estimates: Floats,
+    variances: Floats,
+    df_complete: ArrayLike,
+    confidence: float = 0.95,
+    least_df: float = 0,
+) -> Inference:
+    """Pool over imputations, the first axis, with the degrees of freedom of Barnard and Rubin (1999)."""
+    m, between = len(estimates), estimates.var(axis=0, ddof=1)
+    total = variances.mean(axis=0) + (1 + 1 / m) * between
+    share = (1 + 1 / m) * between / np.where(total > 0, total, np.inf)
+    floored = np.clip(share, 1e-4, 1 - 1e-12)  # the floor is mice 3.15's, so that the two agree
+    complete = np.minimum(df_complete, 1e100)
+    df = 1 / (floored**2 / (m - 1) + (complete + 3) / (complete + 1) / complete / (1 - floored))
+    df = np.maximum(df, least_df)
+    more = {
+        "share": share,
+        "fmi": share + (1 - share) * 2 / (df + 3),
+        "monte_carlo_error": np.sqrt(between / m),
+    }
+    return t_inference(estimates.mean(axis=0), np.sqrt(total), df, confidence, **more)

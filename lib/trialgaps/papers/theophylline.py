@@ -5,8 +5,6 @@ import pandas as pd
 import statsmodels.api as sm
 
 from trialgaps.arrays import Floats
-from trialgaps.bundle import ROOT
-from trialgaps.catalogue import AUTO
 from trialgaps.designs import Curves
 from trialgaps.impute import simple
 from trialgaps.impute.exposure import auc_and_cmax
@@ -14,8 +12,8 @@ from trialgaps.models.compartment import CompartmentFit, concentration, relative
 from trialgaps.models.lines import DEGREES, MODELS, fit_lines, ssi_table, subset_rows
 from trialgaps.models.mixed import fit_mixed, independent_effects
 from trialgaps.papers.deletions import CASES, delete_case
-from trialgaps.read.curves import USUAL_NAMES, load
-from trialgaps.read.table import read_table
+from trialgaps.papers.simulation import published
+from trialgaps.parameters import load_study
 
 TIMES = np.array([0, 0.25, 0.5, 1, 2, 3.5, 5, 7, 10, 12, 15, 18, 21, 24])
 DOSE, SPLIT, QUADRATIC_UNTIL = 4.5, 5.0, 10.0
@@ -25,8 +23,9 @@ CELLS = {"ssi": "SSI", "sst": "SST", "r2": "R²"}
 
 def bundled_curves(name: str = "thesis", case: int = 0) -> Curves:
     """Bundled curves with the thesis's subsets, and one of its cases deleted."""
-    settings = {"case": case, "lloq": None, "split": SPLIT, "quadratic_until": QUADRATIC_UNTIL}
-    return load(read_table(name), dict.fromkeys(USUAL_NAMES, AUTO) | settings).curves
+    return load_study(
+        "theophylline", data=name, case=case, split=SPLIT, quadratic_until=QUADRATIC_UNTIL
+    ).curves
 
 
 def simulate_curves(model: CompartmentFit, rng: np.random.Generator, subjects: int = 10) -> Curves:
@@ -70,9 +69,9 @@ def remedies(curves: Curves) -> pd.DataFrame:
 
 def audit(slips: tuple[str, ...] = SLIPS) -> pd.DataFrame:
     """Every SSI, SST and R² cell three ways: printed, reconstructed with `slips`, and corrected."""
-    published = pd.read_csv(ROOT / "data/published/theophylline/tables_5_1_to_5_3.csv", dtype=str)
-    published["model"] = published.model.replace("subject", "subject_time")
-    printed = published.astype({"case": int, "subset": int}).set_index(["case", "subset", "model"])
+    tables = published("theophylline", "tables_5_1_to_5_3", text=True)
+    tables["model"] = tables.model.replace("subject", "subject_time")
+    printed = tables.astype({"case": int, "subset": int}).set_index(["case", "subset", "model"])
     thesis, rows = bundled_curves(), []
     for case in CASES:
         curves = delete_case(thesis, case)
@@ -112,7 +111,7 @@ def _reconstruct(thesis: Curves, case: int, subset: int, slips: tuple[str, ...])
 
 
 def three_ways(cells: pd.DataFrame, case: int) -> pd.DataFrame:
-    """One of Tables 5.1 to 5.3 from `audit`'s cells, to the printed digits, with a mark on each correction."""
+    """One of Tables 5.1 to 5.3, to the printed digits, with a mark on each correction."""
     rows: dict[tuple[str, str], dict[str, str]] = {}
     for cell in cells[cells.case == case].itertuples():
         label = MODELS[cell.model] if cell.cell != "sst" else "all models"
@@ -127,7 +126,7 @@ def three_ways(cells: pd.DataFrame, case: int) -> pd.DataFrame:
 
 
 def degrees_of_freedom(cells: pd.DataFrame) -> pd.DataFrame:
-    """The printed m and df, beside the thesis's rule of N* - 1 and the residual df, N* - p."""
+    """Printed m and df, beside the thesis's rule of N* - 1 and the residual df, N* - p."""
     thesis, rows = bundled_curves(), {}
     for cell in cells[(cells.cell == "ssi") & (cells.model != "population_time_subject")].itertuples():
         curves = delete_case(thesis, cell.case)

@@ -37,7 +37,7 @@ def overview(study: CurveStudy) -> tuple[Figure, str]:
     figure, (top, strip) = panels(2, 1, 5.4, sharex=True, height_ratios=[3, 2.2])
     _spaghetti(top, curves)
     top.plot([], [], "o", color=OBSERVED, ms=4, label="Measured")
-    top.set_ylabel(literal(study.label("outcome")))
+    top.set_ylabel(literal(study.table.label("outcome")))
     for row, who in enumerate(shown):
         own = curves.subject == who
         strip.plot(
@@ -50,7 +50,7 @@ def overview(study: CurveStudy) -> tuple[Figure, str]:
             if len(times := curves.time[own & gaps & ~curves.observed]):
                 strip.plot(times, [row] * len(times), marker, color=IMPUTED, ms=6, mew=1.6, label=label)
     strip.set_yticks(range(len(shown)), [literal(curves.labels[who], 24) for who in shown], fontsize=8)
-    strip.set(xlabel=literal(study.label("time")), ylabel="Subject", ylim=(len(shown) - 0.4, -0.6))
+    strip.set(xlabel=literal(study.table.label("time")), ylabel="Subject", ylim=(len(shown) - 0.4, -0.6))
     legend(figure)
     alt = (
         f"Curves of {len(curves.labels)} subjects over time, above a map of their {(~curves.observed).sum()}"
@@ -67,7 +67,7 @@ def boxes(study: CurveStudy) -> tuple[Figure, str]:
         x=curves.value[rows], y=curves.subject[rows], order=shown, orient="y", color="#BFDDEE", ax=axes
     )
     axes.set_yticks(range(len(shown)), [literal(curves.labels[who], 24) for who in shown])
-    axes.set(xlabel=literal(study.label("outcome")), ylabel="Subject")
+    axes.set(xlabel=literal(study.table.label("outcome")), ylabel="Subject")
     medians = pd.Series(curves.value[rows]).groupby(curves.subject[rows]).median()
     return (
         figure,
@@ -98,8 +98,8 @@ def subset_fits(study: CurveStudy) -> tuple[Figure, str]:
                 )
                 axes.plot(*smooth.linspace(), color=color, lw=width, label=f"{label} model")
         axes.set_title(f"Subset {subset}")
-    all_axes[0].set_ylabel(literal(study.label("outcome"), 28))
-    all_axes[1].set_xlabel(literal(study.label("time")))
+    all_axes[0].set_ylabel(literal(study.table.label("outcome"), 28))
+    all_axes[1].set_xlabel(literal(study.table.label("time")))
     legend(figure)
     return figure, "Straight lines fitted to the early and late samples, and quadratics to the third subset."
 
@@ -147,8 +147,8 @@ def completed_curves(study: CurveStudy, completed: Completed, confidence: float)
     for position in range(len(shown), len(all_axes)):
         all_axes[position].set_visible(False)
         all_axes[position - 3].tick_params(labelbottom=True)
-    figure.supxlabel(literal(study.label("time")), fontsize=10.5)
-    figure.supylabel(literal(study.label("outcome")), fontsize=10.5)
+    figure.supxlabel(literal(study.table.label("time")), fontsize=10.5)
+    figure.supylabel(literal(study.table.label("outcome")), fontsize=10.5)
     legend(figure, 4)
     return (
         figure,

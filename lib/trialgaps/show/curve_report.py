@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtri
 
 from trialgaps.errors import count
-from trialgaps.export import long_layout, results_frame, unused
+from trialgaps.export import long_layout, on_rows, results_frame
 from trialgaps.impute.curves import Completed, extrapolated, interval
 from trialgaps.impute.exposure import Exposure, exposure
 from trialgaps.impute.ranking import METHODS, Ranking
@@ -54,7 +54,7 @@ class CurveReport:
 
     def comparison(self) -> str:
         """What SSI would choose among the straight-line models, beside what predicts best."""
-        table, outcome = self.ranking.table, self.study.label("outcome")
+        table, outcome = self.ranking.table, self.study.table.label("outcome")
         text = (
             f"Of {len(table)} methods, the best misses a left-out value of {outcome} by"
             f" {number(table.loo_rmse.iloc[0])} (root mean square) and the worst by"
@@ -235,7 +235,7 @@ class CurveReport:
         rows: list[dict[str, object]] = []
 
         def add(method: str, term: str, estimate: float, **more: float) -> None:
-            outcome = self.study.columns["outcome"]
+            outcome = self.study.table.roles["outcome"]
             rows.append({"outcome": outcome, "method": method, "term": term, "estimate": estimate} | more)
 
         for fit in ssi_table(self.study.curves).itertuples():
@@ -270,22 +270,14 @@ class CurveReport:
 
     def imputed(self) -> pd.DataFrame:
         """imputed.csv: the input's rows in their order, then any absent ones."""
-        study, curves = self.study, self.study.curves
-        cells = study.table.cells.reindex(study.table.cells.index.union(study.rows))
-        added = ~study.rows.isin(study.table.cells.index)
-        known = {"subject": np.array(curves.labels)[curves.subject], "time": curves.time, "dose": curves.dose}
-        for parameter in known.keys() & study.columns.keys():
-            cells.loc[study.rows[added], study.columns[parameter]] = known[parameter][added].astype(str)
-        values = np.full((self.imputations + 2, len(cells)), np.nan)
-        limit = np.where(curves.censored, curves.limit, np.nan)
-        values[:, cells.index.get_indexer(study.rows)] = [
-            limit,
-            curves.value,
-            *self.completed.values[: self.imputations],
-        ]
-        if curves.censored.any():
-            cells[unused("below_limit", cells.columns)] = values[0]
-        return long_layout(cells, {study.columns["outcome"]: (values[1], values[2:])})
+        table, curves, rows = self.study.table, self.study.curves, self.study.rows
+        values = on_rows(table, rows, curves.value, self.completed.values[: self.imputations])
+        limits = np.where(curves.censored, curves.limit, np.nan)[np.argsort(rows)]
+        return long_layout(
+            table,
+            {table.roles["outcome"]: values},
+            {"below_limit": limits} if curves.censored.any() else None,
+        )
 
 
 def _lower(name: str) -> str:

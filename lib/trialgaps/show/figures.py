@@ -3,20 +3,28 @@
 import base64
 import io
 import textwrap
+from collections.abc import Mapping
+from itertools import cycle
 from typing import Any
 
 import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
 import seaborn as sns
 from IPython.display import display
 from markupsafe import Markup
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
+from trialgaps.arrays import Floats
 from trialgaps.show.text import publish
 
 # From Okabe and Ito's palette for colour-blind readers. Marker shapes differ too, for print.
 OBSERVED, IMPUTED, SOUND, PAPER, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#6B6B6B"
 PALETTE = [OBSERVED, IMPUTED, SOUND, "#CC79A7", PAPER, "#56B4E9", "#000000"]
+ARM_STYLES = list(zip([GREY, SOUND, "#CC79A7", PAPER, "#56B4E9", "#000000"], "osD^vP", strict=True))
 WIDTH = 6.6  # inches: small enough that the text can be read on a phone
 
 
@@ -31,8 +39,9 @@ def panels(rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any)
 
 
 def literal(label: object, width: int = 40) -> str:
-    """A user's label, wrapped, in a form that matplotlib will not read as maths."""
-    return textwrap.fill(str(label), width, max_lines=3, placeholder="…").replace("$", r"\$")
+    """A user's label, wrapped, in a form that matplotlib will not read as maths or drop from a legend."""
+    guard = "\u200b" * str(label).startswith("_")  # a space of no width
+    return guard + textwrap.fill(str(label), width, max_lines=3, placeholder="…").replace("$", r"\$")
 
 
 def legend(figure: Figure, columns: int = 3) -> None:
@@ -42,6 +51,73 @@ def legend(figure: Figure, columns: int = 3) -> None:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
     figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
+
+
+def plain_log_ticks(axis: Axis) -> None:
+    """Label a log axis with ordinary numbers."""
+    low, high = sorted(axis.get_view_interval())
+    decades = np.log10(high / low)
+    axis.set_major_locator(
+        MaxNLocator(5) if decades < 0.8 else LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=8)
+    )
+    axis.set_major_formatter("{x:g}")
+    axis.set_minor_locator(NullLocator())
+
+
+def forest(rows: pd.DataFrame, log: bool, label: str) -> tuple[Figure, str]:
+    """A line for each row's estimate and interval, grouped under its outer index level if it has one.
+
+    A true `sound` column picks out the recommended analysis, and an arrow marks a one-sided bound.
+    """
+    grouped = rows.index.nlevels > 1
+    groups = list(rows.groupby(level=0, sort=False)) if grouped else [("", rows)]
+    figure, (axes,) = panels(height=0.95 + 0.25 * (len(rows) + grouped * len(groups)))
+    names: list[str] = []
+    headings = []
+    for heading, group in groups:
+        if grouped:
+            headings.append(len(names))
+            names.append(literal(heading, 200))
+        for row in group.itertuples():
+            y, color = len(names), SOUND if getattr(row, "sound", True) else GREY
+            names.append(literal(row.Index[1] if grouped else row.Index, 200))
+            ends = np.array([row.estimate, row.lower, row.upper])
+            middle, lower, upper = np.where(
+                np.isfinite(ends), np.exp(ends.clip(-50, 50)) if log else ends, np.nan
+            )
+            axes.plot([lower, upper], [y, y], color=color, lw=1.6)
+            axes.plot(middle, y, "s" if color == SOUND else "o", color=color, ms=5.5)
+            if np.isnan(middle) and np.isnan(lower) != np.isnan(upper):
+                axes.plot(
+                    np.fmax(lower, upper), y, "<" if np.isnan(lower) else ">", color=color, mfc="none", ms=7
+                )
+    axes.axvline(float(log), color="k", lw=0.7, zorder=0)
+    axes.set_yticks(
+        range(len(names)), [name if len(name) < 46 else name[:44].rstrip("\\") + "…" for name in names]
+    )
+    for position in headings:
+        axes.get_yticklabels()[position].set_fontweight("bold")
+    axes.set(ylim=(len(names) - 0.4, -0.6), xlabel=literal(label, 44), xscale="log" if log else "linear")
+    axes.tick_params(axis="y", length=0)
+    axes.spines["left"].set_visible(False)
+    if log:
+        plain_log_ticks(axes.xaxis)
+    clear = ((rows.lower > 0) | (rows.upper < 0)).sum()
+    return figure, f"Forest plot. {label}. Of {len(rows)} intervals, {clear} exclude no effect."
+
+
+def traces(chains: Mapping[str, Floats]) -> tuple[Figure, str]:
+    """A trace and a density for each quantity's (chains, draws)."""
+    figure, axes = panels(len(chains), 2, 0.6 + 1.3 * len(chains), width_ratios=[3, 1], sharey="row")
+    for (name, draws), trace, density in zip(chains.items(), axes[::2], axes[1::2], strict=True):
+        for chain, color in zip(draws[:, :: max(draws.shape[1] // 500, 1)], cycle(PALETTE)):
+            trace.plot(chain, color=color, lw=0.4, alpha=0.6)
+            sns.kdeplot(y=chain, color=color, lw=0.8, ax=density, warn_singular=False)
+        trace.set_title(literal(name, 60), loc="left")
+        density.set(xticks=[], xlabel="")
+    axes[-2].set_xlabel("Draw (thinned)")
+    axes[-1].set_xlabel("Density")
+    return figure, f"Trace and density plots, one colour for each chain, of: {'; '.join(chains)}."
 
 
 def show_figure(figure: Figure, caption: str, alt: str) -> None:

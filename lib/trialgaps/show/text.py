@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from IPython.display import display
 from markupsafe import Markup
 
@@ -61,11 +63,34 @@ def span(lower: float, upper: float, places: int | None = None) -> str:
 
 def estimate_with_interval(estimate: float, lower: float, upper: float, level: float | None = None) -> str:
     """`2.31 (1.90 to 2.72)`, all rounded alike, and naming the level if it is given."""
-    places = decimals(
-        max(abs(estimate), (upper - lower) / 4 if math.isfinite(upper - lower) and lower < 0 else 0)
-    )
+    width = upper - lower if 0 < upper - lower < math.inf else 0
+    places = decimals(max(abs(estimate), width / 2) if lower < 0 else estimate)
     name = f"{percent(level)} interval " if level else ""
     return f"{number(estimate, places)} ({name}{span(lower, upper, places)})"
+
+
+def p_value(p: float) -> str:
+    return "< 0.001" if p < 0.001 else number(p, 3)
+
+
+def effect(row: Any, log: bool, level: float | None = None) -> str:
+    """A row's estimate and interval, as a ratio if they are logs. With no estimate, any one-sided bound."""
+    estimate, lower, upper = (
+        math.exp(min(v, 700)) if log and v < math.inf else v for v in (row.estimate, row.lower, row.upper)
+    )
+    if not math.isnan(estimate):
+        return estimate_with_interval(estimate, lower, upper, level)
+    if math.isnan(lower):
+        return "–"
+    return f"≥ {number(lower)}" if math.isinf(row.upper) else f"≤ {number(upper)}"
+
+
+def effect_table(rows: pd.DataFrame, log: bool, level: float) -> pd.DataFrame:
+    """Estimates as a table to read: the effect with its interval, then SE, df and p on the analysis scale."""
+    heading = f"{'Ratio' if log else 'Difference'} ({percent(level)} interval)"
+    table = {heading: [effect(row, log) for row in rows.itertuples()], "SE of log" if log else "SE": rows.se}
+    table |= {"df": rows.df.map(lambda df: number(df, 1)), "p": rows.p_value.map(p_value)}
+    return pd.DataFrame(table, rows.index)
 
 
 def percent(level: float) -> str:

@@ -1,0 +1,124 @@
+"""Write the synthetic data sets that this project makes. None of them is patient data."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from trialgaps.papers.gabapentin import synthetic_trial
+from trialgaps.papers.simulation import published
+
+SEED = 1
+
+
+def itch(rng: np.random.Generator) -> pd.DataFrame:
+    """The gabapentin paper's gaps, and a true ratio of 2."""
+    trial = synthetic_trial(rng, np.log(2), hours=48)
+    assert trial.auxiliary is not None
+    who, period, hour = np.indices(trial.value.shape).reshape(3, -1)
+    design = {"subject": np.array(trial.subjects)[who], "arm": np.array(trial.arms)[trial.arm[who]]}
+    design |= {"period": np.array(trial.periods)[period], "hour": hour + 1}
+    return pd.DataFrame(
+        design | {"hsa": trial.value.ravel().round(1), "vas": np.ravel(trial.auxiliary).round(1)}
+    )
+
+
+def markers(rng: np.random.Generator) -> pd.DataFrame:
+    """A Williams crossover with the cytokine paper's counts. ML halves the leukotrienes; MT takes off 30%."""
+    subject, period = np.divmod(np.arange(64), 4)
+    arm = (np.array([0, 1, 3, 2])[period] + subject) % 4
+    frame = pd.DataFrame(
+        {
+            "subject": subject + 1,
+            "period": period + 1,
+            "treatment": np.array(["Placebo", "MT", "ML", "ND"])[arm],
+        }
+    )
+    for row in published("cytokine", "table3_censoring").itertuples():
+        effect = np.log([1, 0.7, 0.5, 1])[arm] * row.analyte.startswith("LT")
+        value = np.exp(rng.uniform(3, 5) + effect + rng.normal(0, 1, 16)[subject] + rng.normal(0, 0.5, 64))
+        value[rng.choice(64, row.missing_n, replace=False)] = np.nan
+        limit = np.sort(value)[row.censored_n - 1 : row.censored_n + 1].mean()
+        frame[row.analyte] = [
+            "" if np.isnan(v) else f"<{limit:.2f}" if v < limit else f"{v:.2f}" for v in value
+        ]
+    return frame
+
+
+def parallel(rng: np.random.Generator) -> pd.DataFrame:
+    """Three arms in a long file, with limits by plate. The high dose suppresses marker F entirely."""
+    arm, plate = np.arange(60) % 3, np.arange(60) // 30
+    people = pd.DataFrame(
+        {
+            "subject": [f"S{i + 1:02}" for i in range(60)],
+            "arm": np.array(["Placebo", "Low dose", "High dose"])[arm],
+        }
+    )
+    people = people.assign(age=rng.integers(25, 75, 60), site=rng.choice(["North", "South"], 60))
+    frames = []
+    for name, level, slope in zip(
+        "ABCDEF", (3.2, 1.6, 1.2, 4.2, 0.6, 2.2), (0, -0.5, 0, 0.4, 0, -2.2), strict=True
+    ):
+        value = np.exp(level + slope * arm + 0.02 * (people.age - 50) + rng.normal(0, 0.8, 60))
+        lloq = np.array([2.0, 2.5])[plate]
+        result = np.select(
+            [rng.random(60) < 0.04, value < lloq, value > 200],
+            ["", "BLQ", ">200"],
+            value.map("{:.2f}".format),
+        )
+        frames.append(people.assign(analyte=f"Marker {name}", result=result, lloq=lloq, uloq=200))
+    return pd.concat(frames)
+
+
+def meld(rng: np.random.Generator) -> pd.DataFrame:
+    """The cirrhosis paper's counts. Dropout is MAR: logistic, with slope 0.15 on the last change."""
+    seen = (
+        published("cirrhosis", "table1")
+        .query("status == 'available'")
+        .pivot(index="arm", columns="month", values="n")
+    )
+    lag = np.abs(np.subtract.outer(np.arange(6), np.arange(6)))
+    covariance = (0.3 + 0.7 * 0.7**lag) * np.outer(*[np.linspace(2.5, 4.5, 6)] * 2)
+    means = {"conventional": [0.5, 1, 1.5, 2, 3, 4], "new": [0, 0, 0, 0, 0.5, 1]}
+    frames, start = [], 1
+    for (arm, counts), men in zip(seen.iterrows(), (40, 10), strict=True):
+        n = counts[0]
+        baseline = rng.integers(12, 25, n)
+        noise = rng.standard_normal((n, 6)) @ np.linalg.cholesky(covariance).T
+        value = np.column_stack(
+            [
+                baseline,
+                (baseline[:, None] + means[arm] - 0.2 * (baseline[:, None] - 18) + noise).round().clip(6, 40),
+            ]
+        )
+        for j in range(1, 7):
+            risk = 0.15 * (value[:, j - 1] - baseline) + rng.logistic(size=n)
+            value[np.argsort(risk)[counts.iloc[j] :], j] = np.nan
+        people = pd.DataFrame(
+            {
+                "subject": start + np.arange(n),
+                "arm": arm.capitalize(),
+                "age": rng.normal(49, 10, n).clip(18, 70).astype(int),
+            }
+        )
+        people["sex"] = rng.permutation(np.where(np.arange(n) < men, "Male", "Female"))
+        visits = ["Baseline", *(f"Month {month}" for month in seen.columns[1:])]
+        frames += [
+            people.assign(visit=visit, meld=pd.array(column, "Int64"))
+            for visit, column in zip(visits, value.T, strict=True)
+        ]
+        start += n
+    return pd.concat(frames).sort_values("subject", kind="stable")
+
+
+def files() -> dict[str, str]:
+    frames = {make.__name__: make(np.random.default_rng(SEED)) for make in (itch, markers, parallel, meld)}
+    return {
+        f"{name}_synthetic.csv": frame.to_csv(index=False, lineterminator="\n")
+        for name, frame in frames.items()
+    }
+
+
+if __name__ == "__main__":
+    for file, text in files().items():
+        Path(__file__).with_name(file).write_text(text, encoding="utf-8", newline="\n")

@@ -1,0 +1,132 @@
+"""The nearest-neighbour hot deck of McGee and Bergasa, and a bootstrap hot deck."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from trialgaps.arrays import Flags, Floats, Integers
+from trialgaps.designs import Periods
+from trialgaps.models.splitplot import observed_mean
+
+
+@dataclass(frozen=True)
+class HotDeck:
+    completed: Floats  # (sets, subjects, 2, times); NaN where nobody in the arm has that time
+    donors: Integers  # (sets, subjects, 2): each recipient's donor, or -1
+    distance: Floats  # to that donor; infinite if the two share no time
+    noise_variance: float
+    clipped: int  # imputed values that were negative and were set to zero
+    partial: bool  # whether some arm had no complete series in a period, so that incomplete ones donated
+
+
+def middle_variance(values: Floats) -> float:
+    """The variance of the middle 80% of the observed values."""
+    ordered = np.sort(values[~np.isnan(values)])
+    return float(ordered[len(ordered) // 10 : len(ordered) - len(ordered) // 10].var(ddof=1))
+
+
+def distances(series: Floats, recipients: Integers, candidates: Integers) -> Floats:
+    """The mean absolute difference over the times that each pair shares; NaN if they share none."""
+    total, shared = np.zeros((2, len(recipients), len(candidates)))
+    for column in series.T:
+        gap = np.abs(column[recipients, None] - column[candidates])
+        shared += gap == gap
+        total += np.fmax(gap, 0)
+    return total / np.where(shared > 0, shared, np.nan)
+
+
+def _pools(trial: Periods) -> list[tuple[int, Integers, Integers, bool]]:
+    """For each period and arm with gaps: recipients, candidate donors, and whether those are complete."""
+    seen, pools = ~np.isnan(trial.value), []
+    for period, arm in np.ndindex(2, len(trial.arms)):
+        own, whole = trial.arm == arm, seen[:, period].all(axis=1)
+        complete = bool((own & whole).any())
+        candidates = np.flatnonzero(own & (whole if complete else seen[:, period].any(axis=1)))
+        if (own & ~whole).any() and len(candidates):
+            pools.append((period, np.flatnonzero(own & ~whole), candidates, complete))
+    return pools
+
+
+def _donate(value: Floats, period: int, recipients: Integers, order: Integers, levels: Floats) -> Floats:
+    """Equation 1: fill each gap from the first donor in `order` who has that time, shifted to the recipient.
+
+    `order` is (recipients, choices). A recipient with nothing in this period is shifted by `levels` instead.
+    """
+    filled, means = value[recipients, period], observed_mean(value[:, period])
+    for donor in order.T:
+        shift = means[recipients] - means[donor]
+        shift = np.where(np.isnan(shift), np.nan_to_num(levels[recipients] - levels[donor]), shift)
+        filled = np.where(np.isnan(filled), value[donor, period] + shift[:, None], filled)
+        if not np.isnan(filled).any():
+            break
+    return filled
+
+
+def _clip(trial: Periods, completed: Floats) -> tuple[Floats, int]:
+    """If nothing observed is negative, nothing imputed may be."""
+    if np.nanmin(trial.value) < 0:
+        return completed, 0
+    return np.maximum(completed, 0), int((completed < 0).sum())
+
+
+def nearest_neighbour(trial: Periods, sets: int, rng: np.random.Generator, noise: bool = True) -> HotDeck:
+    """Each set gives each recipient its nearest same-arm donor that it has not had, and that is least used.
+
+    Distance is on the auxiliary series in that period; failing that over both periods; and failing that on
+    the outcome. Ties go to the first in label order.
+    """
+    value = trial.value
+    completed = np.tile(value, (sets, 1, 1, 1))
+    donors, distance = np.full(completed.shape[:3], -1), np.full(completed.shape[:3], np.nan)
+    pools, levels = _pools(trial), observed_mean(value, (1, 2))
+    sources = [source for source in (trial.auxiliary, value) if source is not None]
+    for period, recipients, candidates, _ in pools:
+        apart = np.full((len(recipients), len(candidates)), np.nan)
+        for series in (s for source in sources for s in (source[:, period], source.reshape(len(value), -1))):
+            lost = np.isnan(apart).all(axis=1)
+            if lost.any():
+                apart[lost] = distances(series, recipients[lost], candidates)
+        apart = np.nan_to_num(apart, nan=np.inf)
+        ranking = apart.argsort(axis=1, kind="stable")
+        had = (recipients[:, None] == candidates) * sets  # so that nobody donates to themselves
+        for m in range(sets):
+            used, chosen = np.zeros(len(candidates), dtype=int), np.empty(len(recipients), dtype=int)
+            for r, near in enumerate(ranking):
+                chosen[r] = pick = near[(had[r, near] * len(recipients) + used[near]).argmin()]
+                had[r, pick] += 1
+                used[pick] += 1
+            order = candidates[np.column_stack([chosen, ranking])]
+            completed[m, recipients, period] = _donate(value, period, recipients, order, levels)
+            donors[m, recipients, period] = candidates[chosen]
+            distance[m, recipients, period] = apart[np.arange(len(chosen)), chosen]
+    variance, gaps = middle_variance(value) * noise, np.isnan(value)
+    completed[:, gaps] += rng.normal(0, np.sqrt(variance), (sets, gaps.sum()))
+    completed, clipped = _clip(trial, completed)
+    return HotDeck(completed, donors, distance, variance, clipped, not all(pool[3] for pool in pools))
+
+
+def bootstrap_means(trial: Periods, sets: int, rng: np.random.Generator) -> Floats:
+    """Period means, as (sets, subjects, 2, 1), after an approximate Bayesian bootstrap of same-arm donors.
+
+    Each set resamples the candidates and then draws donors from that resample. A whole missing period is
+    shifted by the other period's means, so that it inherits the donor's change.
+    """
+    means = np.tile(observed_mean(trial.value), (sets, 1, 1))
+    for period, recipients, candidates, complete in _pools(trial):
+        resample = candidates[rng.integers(len(candidates), size=(sets, len(candidates)))]
+        picks = rng.integers(len(candidates), size=(sets, len(recipients) * (1 if complete else 30)))
+        order = np.take_along_axis(resample, picks, axis=1).reshape(sets, len(recipients), -1)
+        other, batch = observed_mean(trial.value[:, 1 - period]), max(20_000 // len(recipients), 1)
+        for start in range(0, sets, batch):
+            part = order[start : start + batch]
+            filled = _donate(
+                trial.value, period, np.tile(recipients, len(part)), part.reshape(-1, order.shape[2]), other
+            )
+            means[start : start + batch, recipients, period] = observed_mean(_clip(trial, filled)[0]).reshape(
+                len(part), -1
+            )
+    return means[..., None]
+
+
+def without(trial: Periods, values: Flags) -> Periods:
+    return replace(trial, value=np.where(values, np.nan, trial.value))

@@ -1,0 +1,68 @@
+"""A two-period trial analysed five ways."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from trialgaps.arrays import Flags, Floats
+from trialgaps.designs import Periods
+from trialgaps.errors import InputError
+from trialgaps.impute.hotdeck import HotDeck, bootstrap_means, nearest_neighbour, without
+from trialgaps.impute.pool import Inference, pool, t_inference
+from trialgaps.models.mixed import MixedFit
+from trialgaps.models.splitplot import Scale, change_scores, fit_periods, interactions, outliers
+
+LEAST_BOOTSTRAP_SETS = 20
+
+
+@dataclass(frozen=True)
+class PeriodAnalysis:
+    estimates: dict[str, Inference]  # by method, for each arm but the reference
+    mixed: MixedFit
+    scale: Scale
+    outliers: Flags
+    deck: HotDeck
+    sets: Floats  # the hot deck's period means on the analysis scale, as (sets, subjects, 2)
+    averaged: Floats  # the same for the average of its sets
+
+
+def analyse_periods(
+    trial: Periods, sets: int, threshold: float | None, confidence: float, rng: np.random.Generator
+) -> PeriodAnalysis:
+    """Outliers, if there is a `threshold`, are deleted before both hot decks. The mixed model keeps them."""
+    scale = Scale.of(trial)
+    try:
+        mixed = fit_periods(trial.arm, scale(trial.value))
+    except np.linalg.LinAlgError:
+        raise InputError(
+            "The period means do not vary within arms, so the model has no error to estimate."
+        ) from None
+    flagged = outliers(trial, threshold) if threshold else np.zeros(trial.value.shape, dtype=bool)
+    cleaned = without(trial, flagged)
+    if not (np.eye(len(trial.arms))[trial.arm].T @ ~np.isnan(cleaned.value).all(axis=2)).all():
+        raise InputError(
+            f"Deleting outliers beyond {threshold:g} empties a period of one arm. Raise the threshold."
+        )
+    deck = nearest_neighbour(cleaned, sets, rng)
+    completed, averaged = scale(deck.completed), scale(deck.completed.mean(axis=0))
+
+    def single(y: Floats) -> Inference:
+        estimate, variance, df = change_scores(trial.arm, y)
+        return t_inference(estimate, np.sqrt(variance), df, confidence)
+
+    def pooled(y: Floats) -> Inference:
+        estimate, variance, df = change_scores(trial.arm, y)
+        return pool(estimate, variance, df[0], confidence)
+
+    estimates = {
+        "mixed": t_inference(*interactions(mixed), confidence),
+        "complete_case": single(scale(trial.value)),
+        "hot_deck_average": single(averaged),
+        "hot_deck_pooled": pooled(completed),
+        "bootstrap_hot_deck": pooled(scale(bootstrap_means(cleaned, max(sets, LEAST_BOOTSTRAP_SETS), rng))),
+    }
+    if flagged.any():
+        estimates["mixed_without_outliers"] = t_inference(
+            *interactions(fit_periods(trial.arm, scale(cleaned.value))), confidence
+        )
+    return PeriodAnalysis(estimates, mixed, scale, flagged, deck, completed, averaged)

@@ -1,0 +1,162 @@
+"""The likelihood of the Diggle-Kenward selection model, and its gradient, for a batch of parameter vectors.
+
+The outcome, scaled by its SD, is a sequence of regressions. Dropout at a visit is logistic in an intercept,
+the last value seen and the current value, which is integrated out. Intermittent gaps are missing at random:
+they are integrated out exactly and add no dropout term.
+
+A parameter vector holds the regression coefficients, whitened by their closed-form posterior under MAR; each
+regression's log SD; the dropout intercepts; and the slopes on the previous and then the current value.
+"""
+
+import numpy as np
+from scipy.special import expit
+
+from trialgaps.arrays import Floats
+from trialgaps.designs import Visits
+from trialgaps.models.sequential import conditional_mean, moments, regressions
+
+INTERCEPT_SD = 2.5
+
+
+class Selection:
+    def __init__(
+        self, trial: Visits, form: str = "visit", prior_sd: float | None = None, nodes: int = 40
+    ) -> None:
+        """With `prior_sd`, the SD of each dropout slope's prior, the density is the posterior's."""
+        self.trial, self.prior_sd, self.scale = trial, prior_sd, float(np.nanstd(trial.change, ddof=1))
+        x, z, seen, stayed = trial.x, trial.change / self.scale, trial.seen, trial.stayed
+        self.visits, self.terms = z.shape[1], x.shape[1]
+        self.w, self.present = np.column_stack([x, np.nan_to_num(z)]), ~trial.dropped
+        self.prior = np.zeros((self.w.shape[1],) * 2)
+        self.prior[: self.terms, : self.terms] = np.eye(self.terms) / 10
+        self.prior[self.terms :, self.terms :] = (np.eye(self.visits) + 1) / 2
+        rough = conditional_mean(
+            z, np.full(z.shape, np.nanmean(z)), self.prior[self.terms :, self.terms :], seen
+        )
+        self.start = regressions(np.column_stack([x, rough]), self.present, self.prior)
+        self.free = np.arange(self.w.shape[1]) < self.terms + np.arange(self.visits)[:, None]
+        nodes_at, weights = np.polynomial.hermite_e.hermegauss(nodes)
+        self.nodes, self.weights = nodes_at, weights / weights.sum()
+
+        # One dropout term for each visit seen, and one for each subject's first visit after the last.
+        leaves = np.arange(self.visits) == stayed[:, None]
+        arm, visit = np.meshgrid(trial.arm, np.arange(self.visits), indexing="ij")
+        cell = {"common": 0 * arm, "visit": visit, "arm": arm, "arm_visit": arm * self.visits + visit}[form]
+        # A cell where nobody leaves, or nobody stays, has an infinite estimate and a likelihood of one.
+        both = np.intersect1d(cell[seen], cell[leaves])
+        self.cells = np.unique(cell[seen | leaves]) if prior_sd else both
+        stays, leaves = (flags & np.isin(cell, self.cells) for flags in (seen, leaves))
+        self.groups = len(trial.arms) if form == "arm" else 1
+        group = np.eye(self.groups)[arm * (form == "arm")]
+        last = np.maximum.accumulate(np.where(seen, visit + 1, 0), axis=1)
+        previous = np.take_along_axis(
+            np.pad(np.nan_to_num(z), [(0, 0), (1, 0)]), np.pad(last, [(0, 0), (1, 0)])[:, :-1], 1
+        )
+        design = np.concatenate(
+            [cell[..., None] == self.cells, group * previous[..., None], group * np.nan_to_num(z)[..., None]],
+            axis=2,
+        )
+        self.stay, self.leave, self.leave_group = design[stays], design[leaves], group[leaves]
+        self.leavers, self.leave_visit = np.nonzero(leaves)
+        self.next = 1.0 * leaves
+        self.sizes = np.cumsum([self.free.sum(), self.visits, len(self.cells), self.groups, self.groups])
+
+        # Subjects with gaps, in buckets by how many: rows, and which columns of w are the gaps.
+        gaps = self.present & ~seen
+        self.buckets = []
+        for fewest, most in ((1, 1), (2, 2), (3, self.visits)):
+            if len(rows := np.flatnonzero((gaps.sum(axis=1) >= fewest) & (gaps.sum(axis=1) <= most))):
+                order = np.arange(1, gaps[rows].sum(axis=1).max() + 1)[:, None]
+                pick = gaps[rows, None] & (gaps[rows].cumsum(axis=1)[:, None] == order)
+                self.buckets.append((rows, 1.0 * np.pad(pick, [(0, 0), (0, 0), (self.terms, 0)])))
+        self.constant = -seen.sum() * np.log(np.sqrt(2 * np.pi) * self.scale)
+
+    def initial(self, current: float = 0.0) -> Floats:
+        """The closed-form fit under MAR, with this slope on the current value."""
+        leaving = self.leave[:, : len(self.cells)].sum(axis=0) + 0.5
+        odds = leaving / (self.stay[:, : len(self.cells)].sum(axis=0) + 0.5)
+        slopes = np.repeat([-current / 2, current], self.groups)
+        return np.r_[
+            np.zeros(self.sizes[0]), np.log(self.start.squares / self.start.df) / 2, np.log(odds), slopes
+        ]
+
+    def unpack(self, theta: Floats) -> tuple[Floats, Floats, Floats]:
+        """Each vector's regressions v, their SDs, and the whitened part (v - centre) / sigma."""
+        white = np.zeros((len(theta), *self.free.shape))
+        white[:, self.free] = theta[:, : self.sizes[0]]
+        spread = (white.swapaxes(0, 1) @ self.start.root.mT).swapaxes(0, 1)
+        sigma = np.exp(theta[:, self.sizes[0] : self.sizes[1]])
+        return self.start.centre + sigma[..., None] * spread, sigma, spread
+
+    def outcome(self, theta: Floats) -> tuple[Floats, Floats]:
+        """Each vector's coefficients (visits, terms) and covariance, in the units of the data."""
+        coefficients, covariance = moments(*self.unpack(theta)[:2])
+        return coefficients * self.scale, covariance * self.scale**2
+
+    def effects(self, theta: Floats) -> Floats:
+        """Each arm less the reference, as (vectors, visits, arms - 1)."""
+        means = self.outcome(theta)[0]
+        return means[..., 1 : len(self.trial.arms)] - means[..., :1]
+
+    def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
+        """The log density of each row of `theta`, and its gradient."""
+        _, sigma, spread = self.unpack(theta)
+        v = self.start.centre / sigma[..., None] + spread  # residuals of SD one
+        phi = theta[:, self.sizes[1] :]
+        e = self.w @ v.mT
+        value = self.constant - theta[:, self.sizes[0] : self.sizes[1]] @ self.present.sum(axis=0)
+
+        # Put each gap at its conditional mean, and note how much its doubt widens the next value.
+        widen, gaps = np.ones(e.shape[:2]), []
+        for rows, pick in self.buckets:
+            full = (pick.reshape(-1, pick.shape[2]) @ v.mT).reshape(len(v), *pick.shape[:2], -1)
+            f = full * self.present[rows, None]
+            h = f @ f.mT + np.eye(pick.shape[1]) * ~pick.any(axis=2)[:, None]
+            inverse = 1 / h if pick.shape[1] == 1 else np.linalg.inv(h)
+            value -= (np.log(h[..., 0, 0]) if pick.shape[1] == 1 else np.linalg.slogdet(h)[1]).sum(axis=1) / 2
+            gain = inverse @ f
+            fill = -(gain * e[:, rows, None]).sum(axis=3, keepdims=True)
+            e[:, rows] += (fill * full).sum(axis=2)
+            reach = (full * self.next[rows, None]).sum(axis=3, keepdims=True)
+            u = inverse @ reach
+            widen[:, rows] += (reach * u).sum(axis=(2, 3))
+            gaps.append((gain, fill, u, (u * f).sum(axis=2) - self.next[rows]))
+        residual = e * self.present
+        value -= np.einsum("csj,csj->c", residual, residual) / 2
+
+        eta = phi @ self.stay.T
+        odds = np.exp(np.minimum(eta, 500))
+        value -= np.log1p(odds).sum(axis=1)
+        to_phi = -(odds / (1 + odds)) @ self.stay
+
+        step = sigma[:, self.leave_visit]
+        mean, sd = -e[:, self.leavers, self.leave_visit] * step, step * np.sqrt(widen[:, self.leavers])
+        slope = phi[:, -self.groups :] @ self.leave_group.T
+        chance = expit((phi @ self.leave.T + slope * mean)[..., None] + (slope * sd)[..., None] * self.nodes)
+        total = chance @ self.weights + 1e-300
+        value += np.log(total).sum(axis=1)
+        density = chance - chance * chance
+        level, tilt = density @ self.weights / total, density @ (self.weights * self.nodes) / total
+        to_phi += level @ self.leave
+        to_phi[:, -self.groups :] += (level * mean + tilt * sd) @ self.leave_group
+
+        a, b = np.zeros(widen.shape), np.zeros(widen.shape)  # the pull on the next value's mean and variance
+        a[:, self.leavers], b[:, self.leavers] = level * slope * step, tilt * slope * step**2 / sd
+        pull = -residual - a[..., None] * self.next
+        to_v = np.zeros_like(v)
+        for (rows, pick), (gain, fill, u, h) in zip(self.buckets, gaps, strict=True):
+            pull[:, rows] = a[:, rows, None] * h - residual[:, rows]
+            extra = a[:, rows, None] * residual[:, rows] - b[:, rows, None] * h
+            on_gaps = fill * pull[:, rows, None] + u * extra[:, :, None] - gain
+            to_v += on_gaps.reshape(len(v), -1, self.visits).mT @ pick.reshape(-1, pick.shape[2])
+        to_v += pull.mT @ self.w
+        to_sigma = (slope * (level * mean + tilt * sd)) @ self.next[self.leavers] - self.present.sum(axis=0)
+
+        if self.prior_sd:
+            shrink, df = v @ self.prior, 3.0 + np.arange(self.visits)
+            precision = np.r_[[INTERCEPT_SD**-2] * len(self.cells), [self.prior_sd**-2] * (2 * self.groups)]
+            value -= (shrink * v).sum(axis=(1, 2)) / 2 + np.log(sigma) @ df + phi**2 @ precision / 2
+            to_v, to_sigma, to_phi = to_v - shrink, to_sigma - df, to_phi - phi * precision
+        to_white = (to_v.swapaxes(0, 1) @ self.start.root).swapaxes(0, 1)[:, self.free]
+        to_sigma = to_sigma - (to_v * self.start.centre).sum(axis=2) / sigma
+        return value, np.concatenate([to_white, to_sigma, to_phi], axis=1)

@@ -1,0 +1,172 @@
+"""Fitting the selection model: maxima from many starts, a profile, and the posterior."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import optimize
+
+from trialgaps.arrays import Floats
+from trialgaps.designs import Visits
+from trialgaps.models import hmc
+from trialgaps.models.chains import summarise
+from trialgaps.models.selection import Selection
+
+ODDS_RATIOS = 2.0 ** np.arange(-3, 4)
+STARTS = (0.0, -0.7, 0.7, -1.5, 1.5, -3.0, 3.0, -6.0, 6.0)  # slopes on the current value, per SD
+
+
+@dataclass(frozen=True)
+class Maximum:
+    theta: Floats
+    loglik: float
+    root: Floats  # root @ root' is the inverse of the observed information
+    converged: bool
+
+    def effects(self, model: Selection) -> tuple[Floats, Floats]:
+        """Treatment effects (visits, arms - 1), and their SEs by the delta method."""
+        nudge = 1e-4 * self.root.T
+        slopes = (model.effects(self.theta + nudge) - model.effects(self.theta - nudge)) / 2e-4
+        return model.effects(self.theta[None])[0], np.linalg.norm(slopes, axis=0)
+
+
+def maximise(model: Selection, start: Floats, held: int = 0, errors: bool = True) -> Maximum:
+    """Climb from `start`, holding the last `held` parameters. Without `errors`, skip the information."""
+    size = len(start) - held
+    dropout = np.vstack([model.stay, model.leave])
+    spread = np.r_[
+        np.ones(model.sizes[0]), (2 * model.start.df) ** -0.5, (1 + (dropout**2).sum(axis=0) / 8) ** -0.5
+    ][:size]
+
+    def descend(step: Floats) -> tuple[float, Floats]:
+        value, gradient = model(np.r_[start[:size] + spread * step, start[size:]][None])
+        if not (np.isfinite(value[0]) and np.isfinite(gradient).all()):
+            return 1e100, np.zeros(size)
+        return -value[0], -gradient[0, :size] * spread
+
+    with np.errstate(all="ignore"):  # a trial step may overflow; it is then refused
+        options = {"maxiter": 600, "maxcor": 25, "ftol": 1e-14, "gtol": 1e-4}
+        found = optimize.minimize(descend, np.zeros(size), jac=True, method="L-BFGS-B", options=options)
+    theta = np.r_[start[:size] + spread * found.x, start[size:]]
+    converged = (
+        np.abs(found.jac).max() < 0.01 and found.fun < 1e99 and np.abs(theta[model.sizes[2] :]).max() < 25
+    )
+    root = np.zeros((len(start), size))
+    if errors and converged:
+        nudges = 1e-4 * np.eye(size, len(start)) * spread[:, None]
+        parts = [
+            (model(theta - part)[1] - model(theta + part)[1])
+            for part in np.array_split(nudges, size // 16 + 1)
+        ]
+        information = np.vstack(parts)[:, :size] * spread / 2e-4
+        values, vectors = np.linalg.eigh((information + information.T) / 2)
+        converged = values[0] > -1e-4  # zero is a slope in an arm where nobody leaves
+        root[:size] = spread[:, None] * vectors * np.where(values > 1e-7, values, np.inf) ** -0.5
+    return Maximum(theta, -found.fun, root, bool(converged))
+
+
+def maxima(model: Selection, starts: tuple[float, ...] = STARTS, errors: bool = True) -> list[Maximum]:
+    """Every distinct maximum under MNAR, the highest first; or the highest failure if nothing converged."""
+    points = [model.initial(current) for current in starts]
+    for point in points[1:5] if model.groups > 1 else ():  # let the arms start on opposite sides as well
+        points.append(np.r_[point[: -model.groups], point[-model.groups :] * (-1) ** np.arange(model.groups)])
+    found = sorted((maximise(model, point, errors=False) for point in points), key=lambda top: -top.loglik)
+    distinct: list[Maximum] = []
+    for top in found:
+        slopes = top.theta[-model.groups :]
+        if top.converged and all(
+            other.loglik - top.loglik > 1e-3 or np.abs(other.theta[-model.groups :] - slopes).max() > 0.05
+            for other in distinct
+        ):
+            distinct.append(top)
+    if errors:
+        distinct = [top for rough in distinct if (top := maximise(model, rough.theta)).converged]
+    return distinct or [Maximum(found[0].theta, found[0].loglik, found[0].root, False)]
+
+
+def profile(model: Selection, mar: Maximum, slopes: Floats) -> list[Maximum]:
+    """The maximum at each fixed slope on the current value, working outwards from MAR."""
+    done = {0.0: mar}
+    for slope in sorted(slopes, key=abs):
+        if slope not in done:
+            nearest = done[min(done, key=lambda other: abs(other - slope))].theta
+            done[slope] = maximise(
+                model, np.r_[nearest[: -model.groups], [slope] * model.groups], model.groups
+            )
+    return [done[slope] for slope in slopes]
+
+
+@dataclass(frozen=True)
+class LikelihoodFits:
+    model: Selection
+    fits: dict[str, Maximum]  # under mcar, mar and mnar; the last is the highest of `maxima`
+    maxima: list[Maximum]
+    profile: dict[float, Maximum]  # by the odds ratio of dropout per SD of the current value
+
+
+def fit_likelihoods(trial: Visits, form: str) -> LikelihoodFits:
+    model = Selection(trial, form)
+    mcar = maximise(model, model.initial(), 2 * model.groups)
+    mar = maximise(model, mcar.theta, model.groups)
+    tops = maxima(model)
+    curve = dict(zip(ODDS_RATIOS, profile(model, mar, np.log(ODDS_RATIOS)), strict=True))
+    return LikelihoodFits(model, {"mcar": mcar, "mar": mar, "mnar": tops[0]}, tops, curve)
+
+
+@dataclass(frozen=True)
+class Posterior:
+    draws: dict[tuple[str, str], Floats]  # (block, name) -> (chains, draws), in the units of the data
+    summary: pd.DataFrame  # a row for each of those
+    divergences: int
+    modes: int
+
+    @property
+    def converged(self) -> bool:
+        return bool(self.summary.converged.all()) and not self.divergences
+
+
+def fit_posterior(
+    trial: Visits, form: str, draws: int, confidence: float, seed: int, prior_sd: float = 1.0
+) -> Posterior:
+    """Eight chains, started around every mode of the posterior and free to jump between modes."""
+    model = Selection(
+        trial, form, prior_sd, nodes=20
+    )  # the prior keeps slopes where 20 nodes are exact enough
+    modes = maxima(model, (0.0, -1.5, 1.5, -4.0, 4.0))
+    roots = [mode.root if mode.converged else 0.1 * np.eye(len(mode.theta)) for mode in modes]
+    chains = hmc.sample(
+        model,
+        np.array([mode.theta for mode in modes]),
+        np.array(roots),
+        8,
+        draws,
+        np.random.default_rng(seed),
+    )
+    theta = chains.draws.reshape(8 * draws, -1)
+    coefficients, covariance = model.outcome(theta)
+    arms, named = trial.arms, {}
+    for j, visit in enumerate(trial.visits):
+        for k, arm in enumerate(arms):
+            named["Mean change", f"{arm} at {visit}"] = coefficients[:, j, k]
+            if k:
+                named["Treatment effect", f"{arm} vs {arms[0]} at {visit}"] = (
+                    coefficients[:, j, k] - coefficients[:, j, 0]
+                )
+        if np.ptp(trial.baseline):
+            named["Baseline slope", visit] = coefficients[:, j, len(arms)] / trial.baseline.std(ddof=1)
+        named["SD", visit] = np.sqrt(covariance[:, j, j])
+    cells = {
+        "common": ["all"],
+        "visit": trial.visits,
+        "arm": arms,
+        "arm_visit": [f"{a} at {v}" for a in arms for v in trial.visits],
+    }[form]
+    groups = [f", {arm}" for arm in arms] if form == "arm" else [""]
+    slopes = [f"{which} value{group}" for which in ("Previous", "Current") for group in groups]
+    for name, column in zip(
+        [*(f"Intercept, {cells[c]}" for c in model.cells), *slopes], theta[:, model.sizes[1] :].T, strict=True
+    ):
+        named["Dropout", name] = column / (model.scale if name in slopes else 1)
+    named = {key: values.reshape(8, draws) for key, values in named.items()}
+    summary = summarise(np.array(list(named.values())), confidence).set_axis(pd.MultiIndex.from_tuples(named))
+    return Posterior(named, summary, chains.divergences, chains.modes)

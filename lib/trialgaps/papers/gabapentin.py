@@ -1,0 +1,234 @@
+"""McGee and Bergasa: a synthetic trial with its gaps, both its simulations, and its open questions."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from trialgaps.arrays import Flags, Floats, Integers
+from trialgaps.designs import Periods
+from trialgaps.impute.hotdeck import nearest_neighbour, without
+from trialgaps.impute.periods import analyse_periods
+from trialgaps.models.splitplot import observed_mean
+from trialgaps.papers.simulation import published, simulate
+
+
+@cache
+def table1_gaps() -> tuple[tuple[str, ...], Integers, Flags]:
+    """Subjects, arms, and gaps as (HSA or VAS, subjects, 2, 48 hours), with exactly Table 1's counts.
+
+    Scratching is recorded first and then stops. The itch score is also missing in sleep, hours 15 to 22.
+    """
+    percent = published("gabapentin", "table1").pivot(
+        index=["subject", "group"], columns=["variable", "period"], values="pct_missing"
+    )
+    lost = np.round(percent.to_numpy().reshape(-1, 2, 2).swapaxes(0, 1) * 0.48)[..., None]
+    hours = np.arange(48)
+    asleep = (hours % 24 >= 14) & (hours % 24 < 22)
+    turn = np.array([hours[::-1], np.lexsort([-hours, ~asleep]).argsort()])  # the order in which hours go
+    subjects, groups = zip(*percent.index, strict=True)
+    return (
+        tuple(map(str, subjects)),
+        (np.array(groups) == "gabapentin").astype(int),
+        turn[:, None, None] < lost,
+    )
+
+
+def autoregressive(rng: np.random.Generator, shape: tuple[int, ...], phi: float) -> Floats:
+    """Stationary AR(1) series of variance one, along the last axis."""
+    series = rng.standard_normal(shape)
+    for t in range(1, shape[-1]):
+        series[..., t] = phi * series[..., t - 1] + np.sqrt(1 - phi**2) * series[..., t]
+    return series
+
+
+def synthetic_trial(rng: np.random.Generator, effect: float, hours: int = 24, gaps: bool = True) -> Periods:
+    """Skewed counts, about 27% zeros, AR(1) 0.5. Treatment multiplies the final period by exp(effect)."""
+    subjects, arm, missing = table1_gaps()
+    shape = (len(subjects), 2, hours)
+    level = rng.normal(0, 0.4, (shape[0], 1, 1)) + rng.normal(0, 0.35, (*shape[:2], 1))
+    urge = autoregressive(rng, shape, 0.5)
+    value = (
+        6
+        * np.exp(level + effect * arm[:, None, None] * [[0], [1]])
+        * np.maximum(np.exp(0.8 * urge) - 0.61, 0)
+    )
+    itch = np.clip(4 + 2.5 * level + 0.9 * urge + rng.normal(0, 1.2, shape), 0, 10)
+    if gaps:
+        value, itch = np.where(missing[..., :hours], np.nan, [value, itch])
+    return Periods(
+        subjects,
+        ("Placebo", "Gabapentin"),
+        ("Baseline", "Final"),
+        np.arange(1.0, hours + 1),
+        arm,
+        value,
+        itch,
+    )
+
+
+def yule_walker(series: Floats) -> tuple[Integers, Floats, Floats]:
+    """R's ar() along the last axis: the order by AIC, its first coefficient, and the lag-one correlation."""
+    n = series.shape[-1]
+    most = min(n - 1, int(10 * np.log10(n)))
+    x = series - series.mean(axis=-1, keepdims=True)
+    r = np.stack([(x[..., lag:] * x[..., : n - lag]).sum(axis=-1) for lag in range(most + 1)], axis=-1)
+    r /= r[..., :1]
+    phi, variance = np.zeros((*r.shape[:-1], 0)), np.ones(r.shape[:-1])
+    aic, first = [0 * variance], [0 * variance]
+    for k in range(1, most + 1):  # Durbin and Levinson's recursion
+        last = (r[..., k] - (phi * r[..., k - 1 : 0 : -1]).sum(axis=-1)) / variance
+        phi = np.concatenate([phi - last[..., None] * phi[..., ::-1], last[..., None]], axis=-1)
+        variance = variance * (1 - last**2)
+        aic.append(n * np.log(variance) + 2 * k)
+        first.append(phi[..., 0])
+    order = np.argmin(aic, axis=0)
+    return order, np.take_along_axis(np.array(first), order[None], axis=0)[0], r[..., 1]
+
+
+def outlier_study(phi: float, k: float, outliers: int, trials: int, seed: int) -> pd.DataFrame:
+    """Table 2, read plainly: 24 points of mean 1 and unit innovations; outliers are k times the mean."""
+
+    def run(rng: np.random.Generator, n: int) -> pd.DataFrame:
+        series = 1 + autoregressive(rng, (n, 24), phi) / np.sqrt(1 - phi**2)
+        places = rng.random((n, 24)).argsort(axis=1)[:, :outliers]
+        np.put_along_axis(series, places, k * series.mean(axis=1, keepdims=True), axis=1)
+        order, first, _ = yule_walker(series)
+        return pd.DataFrame(
+            {"pct_correct_order": 100.0 * (order == 1), "estimated_phi": first, "mse": (first - phi) ** 2}
+        )
+
+    return simulate(run, trials, seed, 5000)
+
+
+def effect_study(effect: float, rho: float, reading: str, trials: int, seed: int) -> pd.DataFrame:
+    """Table 3: each trial's mean imputed change over 15 subjects, and their mean squared error.
+
+    "fitted": 8 of 24 values are lost, and each of three donor series is itself correlated with the
+    recipient's. "literal": 12 are lost, and donors are the other subjects nearest on a correlated
+    auxiliary series. "noisy" is "literal" with the paper's N(0, 29) noise.
+    """
+
+    def run(rng: np.random.Generator, n: int) -> pd.DataFrame:
+        before, after = rng.standard_normal((2, n, 15, 24))
+        gaps = rng.random(after.shape).argsort(axis=2) < (8 if reading == "fitted" else 12)
+        related = rho * after + np.sqrt(1 - rho**2) * rng.standard_normal((3, *after.shape))
+        donated = related
+        if reading != "fitted":
+            apart = np.abs(related[0][:, :, None] - related[0][:, None]).sum(axis=3)
+            donated = after[np.arange(n)[:, None], np.moveaxis(apart.argsort(axis=2)[..., 1:4], 2, 0)]
+        shift = observed_mean(np.where(gaps, np.nan, after)) - donated.mean(axis=3)
+        noise = rng.normal(0, np.sqrt(29) * (reading == "noisy"), donated.shape)
+        filled = np.where(gaps, donated + shift[..., None] + noise, after)
+        error = filled.mean(axis=(0, 3)) - before.mean(axis=2)
+        return pd.DataFrame({"imputed_effect": effect + error.mean(axis=1), "mse": (error**2).mean(axis=1)})
+
+    return simulate(run, trials, seed)
+
+
+def beside(
+    printed: pd.DataFrame, runs: list[pd.DataFrame], places: dict[str, int]
+) -> tuple[pd.DataFrame, int]:
+    """Cells as printed / ours (SE), and how many are within 3 SEs, counting the paper's 250 trials too."""
+    rows, agreeing = [], 0
+    for (_, theirs), run in zip(printed.iterrows(), runs, strict=True):
+        row = {}
+        for name, digits in places.items():
+            ours, agrees = run[name].mean(), False
+            if not np.isnan(theirs[name]):
+                agrees = abs(ours - theirs[name]) <= 3 * run[name].std() * np.sqrt(1 / 250 + 1 / len(run))
+            text = "none" if np.isnan(theirs[name]) else f"{theirs[name]:g}"
+            star = "*" * (not agrees and text != "none")
+            row[name] = f"{text} / {ours:z.{digits}f} ({run[name].sem():.{digits}f}){star}".replace("-", "−")
+            agreeing += bool(agrees)
+        rows.append(row)
+    return pd.DataFrame(rows), agreeing
+
+
+def audit_table4() -> pd.Series:
+    """The residual mean square that the printed F values imply, and Group tested against subjects."""
+    table = published("gabapentin", "table4").set_index("effect")
+    f = table.mean_square["Group"] / table.mean_square["Subject (Group)"]
+    df = table.df["Subject (Group)"]
+    return pd.Series(
+        {"residual": (table.mean_square / table.f_value).mean(), "f": f, "p": stats.f.sf(f, 1, df), "df": df}
+    )
+
+
+def validity_study(effect: float, trials: int, seed: int, threshold: float | None = None) -> pd.DataFrame:
+    """Each method's estimate and 95% interval in synthetic trials with Table 1's gaps."""
+
+    def run(rng: np.random.Generator, n: int) -> pd.DataFrame:
+        rows = [
+            (method, found.estimate[0], found.lower[0], found.upper[0])
+            for _ in range(n)
+            for method, found in analyse_periods(
+                synthetic_trial(rng, effect), 3, threshold, 0.95, rng
+            ).estimates.items()
+        ]
+        return pd.DataFrame(rows, columns=["method", "estimate", "lower", "upper"])
+
+    frame = simulate(run, trials, seed)
+    return frame.assign(
+        rejects=(frame.lower > 0) | (frame.upper < 0),
+        covers=(frame.lower <= effect) & (effect <= frame.upper),
+    )
+
+
+def pattern_study(in_runs: bool, noise: bool, trials: int, seed: int) -> pd.DataFrame:
+    """Half the subjects lose 8 of their 24 final hours, scattered or in one run.
+
+    Per trial, over those subjects: the lag-one correlation before and after the hot deck, and the squared
+    error of the log mean from the hot deck and from the observed hours alone.
+    """
+
+    def trial(rng: np.random.Generator) -> dict[str, float]:
+        whole = synthetic_trial(rng, 0, gaps=False)
+        who = np.arange(15) % 4 < 2
+        start = rng.integers(17, size=(who.sum(), 1))
+        hours = np.arange(24) - start if in_runs else rng.random((who.sum(), 24)).argsort(axis=1)
+        gaps = np.zeros(whole.value.shape, dtype=bool)
+        gaps[who, 1] = (hours >= 0) & (hours < 8)
+        gappy = without(whole, gaps)
+        truth, filled = whole.value[who, 1], nearest_neighbour(gappy, 3, rng, noise).completed[:, who, 1]
+        errors = np.log1p([filled.mean(axis=(0, 2)), observed_mean(gappy.value[who, 1])]) - np.log1p(
+            truth.mean(axis=1)
+        )
+        lag = [
+            yule_walker(series + 1e-9 * np.arange(24))[2].mean() for series in (truth, filled)
+        ]  # none is constant
+        return dict(
+            zip(("before", "after", "hot_deck", "observed"), [*lag, *(errors**2).mean(axis=1)], strict=True)
+        )
+
+    return simulate(lambda rng, n: pd.DataFrame(trial(rng) for _ in range(n)), trials, seed)
+
+
+def double_imputation_study(rounds: int, trials: int, seed: int) -> pd.DataFrame:
+    """Fill the auxiliary series from the completed outcome, choose donors again, and repeat.
+
+    Per trial and round, the mean squared error of the imputed hours and of their period means.
+    """
+
+    def trial(rng: np.random.Generator) -> list[dict[str, float]]:
+        whole, missing = synthetic_trial(rng, 0, gaps=False), table1_gaps()[2][..., :24]
+        assert whole.auxiliary is not None
+        value, itch = np.where(missing, np.nan, [whole.value, whole.auxiliary])
+        current, rows = replace(whole, value=value, auxiliary=itch), []
+        for done in range(rounds + 1):
+            filled = nearest_neighbour(current, 3, rng, noise=False).completed.mean(axis=0)
+            error = np.log1p(filled.mean(axis=2)) - np.log1p(whole.value.mean(axis=2))
+            rows.append(
+                {
+                    "round": done,
+                    "hours": ((filled - whole.value)[missing[0]] ** 2).mean(),
+                    "means": (error[missing[0].any(axis=2)] ** 2).mean(),
+                }
+            )
+            reverse = nearest_neighbour(replace(whole, value=itch, auxiliary=filled), 3, rng, noise=False)
+            current = replace(current, auxiliary=reverse.completed.mean(axis=0))
+        return rows
+
+    return simulate(lambda rng, n: pd.DataFrame(row for _ in range(n) for row in trial(rng)), trials, seed)
