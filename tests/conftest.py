@@ -3,8 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from trialgaps.catalogue import find_notebook
-from trialgaps.parameters import settle
+from trialgaps.parameters import load_study
 
 REFERENCE = Path(__file__).parent / "reference"
 ROOT = Path(__file__).parents[1]
@@ -23,7 +22,6 @@ def load(tmp_path):
         path.write_text(
             content if isinstance(content, str) else content.to_csv(index=False), encoding="utf-8"
         )
-        found = find_notebook(notebook)
-        return found.load(settle(found, {"data": str(path), **parameters}))
+        return load_study(notebook, data=str(path), **parameters)
 
     return load

@@ -1,15 +1,21 @@
 """The command line, end to end."""
 
+import errno
 import hashlib
 import json
+import os
 import re
+import shutil
+import signal
 import subprocess
 import sys
+import time
 import tomllib
 from dataclasses import replace
 
 import nbformat
 import pandas as pd
+import psutil
 import pytest
 from bs4 import BeautifulSoup
 
@@ -209,6 +215,58 @@ def test_every_report_of_the_manifest_is_in_the_collection():
         assert (ROOT / "reports" / path).exists()
         assert path in index
         assert f"!/reports/{path}" in ignore
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends POSIX signals")
+@pytest.mark.parametrize("stop", ["ctrl-c", "terminate", "kill the kernel"])
+@pytest.mark.parametrize("action", ["run", "build"])
+def test_an_interrupted_run_leaves_no_kernel_and_no_output(action, stop, tmp_path):
+    (tmp_path / "m.toml").write_text(
+        "".join(
+            f'[[report]]\nname = "{n}"\nnotebook = "theo"\n' for n in "abc"[: 1 + 2 * ("kill" not in stop)]
+        )
+    )
+    arguments = (
+        ["run", "theo", "--out", "out/a"]
+        if action == "run"
+        else ["build", "m.toml", "--out", "out", "--jobs", "1"]
+    )
+    process = psutil.Popen(
+        [sys.executable, "-m", "trialgaps", *arguments],
+        cwd=tmp_path,
+        start_new_session=True,
+        stderr=subprocess.PIPE,
+        text=True,
+    )
+    kernels = []
+    while not kernels or sum(kernels[0].cpu_times()[:2]) < 2:  # until it is well into the notebook
+        assert process.poll() is None
+        time.sleep(0.1)
+        kernels = [
+            child for child in process.children(recursive=True) if "ipykernel_launcher" in child.cmdline()
+        ]
+    children = process.children(recursive=True)
+    if stop == "ctrl-c":
+        os.killpg(process.pid, signal.SIGINT)
+    else:
+        process.terminate() if stop == "terminate" else kernels[0].kill()
+    errors = process.communicate(timeout=60)[1]
+    assert process.returncode == 1
+    assert ("died" if "kill" in stop else "interrupted") in errors and "Traceback" not in errors
+    assert all(child.status() == psutil.STATUS_ZOMBIE for child in psutil.wait_procs(children, 5)[1])
+    assert [path.name for path in (tmp_path / "out").iterdir()] in ([], ["index.html"])
+
+
+def test_a_full_disk_leaves_earlier_output_as_it_was(own, tmp_path, monkeypatch, capsys):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    shutil.copytree(own, tmp_path / "out")
+    monkeypatch.setattr("nbformat.write", full)
+    assert main(["run", "gaba", "--data", "itch", "--out", str(tmp_path / "out")]) == 1
+    assert "No space left" in capsys.readouterr().err
+    assert [path.name for path in tmp_path.iterdir()] == ["out"]
+    assert all((own / name).read_bytes() == (tmp_path / "out" / name).read_bytes() for name in OUTPUTS)
 
 
 @pytest.mark.parametrize("notebook", catalogue.NOTEBOOKS, ids=lambda notebook: notebook.name)

@@ -1,62 +1,19 @@
-"""The mixed-model engine against R's lme4, lmerTest and nlme; each JSON file names its versions."""
+"""Properties of the mixed-model engine. comparisons.py holds it against R."""
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from conftest import REFERENCE, reference
+from conftest import REFERENCE
 from trialgaps.models import mixed
-from trialgaps.models.lines import DEGREES, subset_rows
 from trialgaps.models.mixed import fit_mixed, independent_effects, unstructured
-from trialgaps.papers.theophylline import bundled_curves
 
 BTHEB = pd.read_csv(REFERENCE / "cirrhosis/btheb.csv").dropna(subset="change")
 WHO = pd.factorize(BTHEB.id)[0]
 ONES = np.ones(len(BTHEB))
 X = np.column_stack([ONES, BTHEB.arm, BTHEB.baseline, BTHEB.time * (1 - BTHEB.arm), BTHEB.time * BTHEB.arm])
 Y = BTHEB.change.to_numpy()
-
-
-@pytest.mark.parametrize("method", ["reml", "ml"])
-@pytest.mark.parametrize("expected", reference("theophylline/expected_lmer.json")["fits"])
-def test_zero_variance_matches_lmer(expected, method):
-    curves = bundled_curves("thesis", expected["case"])
-    rows = subset_rows(curves, expected["subset"]) & curves.observed
-    x = np.vander(curves.time[rows], DEGREES[expected["subset"]] + 1, increasing=True)
-    covariance = independent_effects(x[:, :1])
-    fit = fit_mixed(curves.value[rows], x, curves.subject[rows], covariance, reml=method == "reml")
-    lmer = expected[method]
-    assert fit.converged
-    assert_allclose([fit.fixed, fit.se], [lmer["fixed"], lmer["se"]], rtol=1e-6)
-    assert_allclose(np.sqrt(fit.theta), [lmer["sd_subject"], lmer["sigma"]], atol=1e-6)
-    assert fit.loglik == pytest.approx(lmer["loglik"], abs=1e-7)
-
-
-@pytest.mark.parametrize("method", ["REML", "ML"])
-@pytest.mark.parametrize("effects", ["intercept", "slope"])
-def test_random_effects_match_lmertest(effects, method):
-    expected = reference("cirrhosis/btheb_lmm.json")[f"random_{effects}_{method}"]
-    size = len(expected["G"])
-    covariance = unstructured(np.column_stack([ONES, BTHEB.time])[:, :size], residual=True)
-    fit = fit_mixed(Y, X, WHO, covariance, reml=method == "REML")
-    table = pd.DataFrame(expected["coefficients"])
-    assert fit.converged
-    assert fit.loglik == pytest.approx(expected["loglik"], abs=1e-4)
-    assert_allclose([fit.fixed, fit.se], [table.estimate, table.se], rtol=1e-3)
-    assert fit.theta[-1] == pytest.approx(expected["residual_variance"], rel=1e-3)
-    assert_allclose(fit.contrasts(np.eye(5))[2], table.df, rtol=0.01)
-
-
-@pytest.mark.parametrize("method", ["REML", "ML"])
-def test_unstructured_covariance_matches_gls(method):
-    expected = reference("cirrhosis/btheb_mmrm.json")[method]
-    visits, arm = np.eye(4)[BTHEB.visit - 1], BTHEB.arm.to_numpy()[:, None]
-    x = np.hstack([visits * (1 - arm), visits * arm, visits * (BTHEB.baseline.to_numpy()[:, None] - 23.3)])
-    fit = fit_mixed(Y, x, WHO, unstructured(visits), reml=method == "REML")
-    assert fit.loglik == pytest.approx(expected["loglik"], abs=1e-4)
-    assert_allclose(fit.fixed, list(expected["estimate"].values())[:12], rtol=1e-3)
-    assert_allclose(fit.theta, np.array(expected["Sigma"])[np.triu_indices(4)], rtol=1e-3)
 
 
 def test_row_order_and_units_do_not_matter():
@@ -75,3 +32,24 @@ def test_running_out_of_iterations_is_reported(monkeypatch):
 def test_collinear_terms_are_refused():
     with pytest.raises(np.linalg.LinAlgError, match="collinear"):
         fit_mixed(Y, np.column_stack([X, 2 * X[:, 2]]), WHO, independent_effects(ONES[:, None]))
+
+
+def test_leaving_a_subject_out_equals_refitting():
+    covariance = unstructured(np.eye(4)[BTHEB.visit - 1])
+    quick, rest = fit_mixed(Y, X, WHO, covariance).without(5), WHO != 5
+    slow = fit_mixed(Y[rest], X[rest], WHO[rest], unstructured(covariance.z[rest]))
+    assert quick.converged
+    assert_allclose(
+        [*quick.fixed, *quick.theta, quick.loglik], [*slow.fixed, *slow.theta, slow.loglik], rtol=1e-4
+    )
+
+
+def test_long_series_go_by_pattern_and_give_the_closed_form():
+    """A balanced one-way layout, whose REML estimates are those of the analysis of variance."""
+    y = np.random.default_rng(0).normal(size=(60, 100)) + np.arange(60)[:, None] / 20
+    fit = fit_mixed(
+        y.ravel(), np.ones((6000, 1)), np.arange(6000) // 100, independent_effects(np.ones((6000, 1)))
+    )
+    within = y.var(axis=1, ddof=1).mean()
+    assert_allclose(fit.theta, [y.mean(axis=1).var(ddof=1) - within / 100, within], rtol=1e-6)
+    assert fit.contrasts(np.eye(1), kenward_roger=True)[2] == pytest.approx(59)

@@ -52,7 +52,9 @@ class Notebook:
             raise InputError(
                 f"{data!r} is bundled for another notebook. This one has: {listing(self.datasets)}."
             )
-        table = read_table(data, settings["sheet"], settings["decimal"], settings["missing"])
+        table = read_table(
+            data, settings["sheet"], settings["decimal"], settings["missing"], settings["encoding"]
+        )
         if table.dataset:  # its own settings stand in for "auto", and so never reach a user's file
             own = table.dataset.settings
             settings = {**settings, **{name: own[name] for name in own if settings[name] in (AUTO, [AUTO])}}

@@ -3,6 +3,7 @@
 import argparse
 import io
 import shutil
+import signal
 import sys
 import textwrap
 from collections.abc import Sequence
@@ -22,6 +23,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a Windows code page lacks some of our characters
     options = _parser().parse_args(arguments)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that a polite kill cleans up too
     try:
         return options.command(options) or 0
     except (InputError, OSError, RuntimeError) as error:

@@ -11,7 +11,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from trialgaps import __version__
-from trialgaps.catalogue import find_notebook
+from trialgaps.catalogue import AUTO, find_notebook
 from trialgaps.export import write_csv
 from trialgaps.parameters import from_namespace
 from trialgaps.read.table import Table
@@ -72,9 +72,10 @@ class Report:
         caption: str,
         places: Mapping[object, int] | int | None = None,
         source: str | None = None,
+        folded: bool = False,
     ) -> None:
-        """Show a table. `source` labels data other than the study's."""
-        show_table(frame, self._labelled(caption, source), places)
+        """Show a table, or if `folded` a line that opens it. `source` labels data other than the study's."""
+        show_table(frame, self._labelled(caption, source), places, folded)
 
     def save(self, results: pd.DataFrame, imputed: pd.DataFrame) -> None:
         """Show how to repeat the run and, under the `trialgaps` command, hand over the output files."""
@@ -82,11 +83,13 @@ class Report:
             "data": self._table.name if not self._table.dataset else self.settings["data"]
         }
         used = "; ".join(
-            f"{name} = {value}" for name, value in settings.items() if value not in (None, "", [])
+            f"{name} = {value}"
+            for name, value in settings.items()
+            if value not in (None, "", [], AUTO, [AUTO])
         )
         text = (
-            f"Made with trialgaps {__version__}. Settings: {used}. SHA-256 of the input:"
-            f" {self._table.sha256}."
+            f"Made with trialgaps {__version__}. Settings not left empty or automatic: {used}. SHA-256 of the"
+            f" input: {self._table.sha256}."
         )
         publish(Markup('<p class="colophon">{}</p>').format(text), text)
         if folder := os.environ.get("TRIALGAPS_OUTPUT"):

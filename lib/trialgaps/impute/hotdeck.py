@@ -16,7 +16,7 @@ class HotDeck:
     distance: Floats  # to that donor; infinite if the two share no time
     noise_variance: float
     clipped: int  # imputed values that were negative and were set to zero
-    partial: bool  # whether some arm had no complete series in a period, so that incomplete ones donated
+    partial: bool  # whether some arm had too few complete series in a period, so that incomplete ones donated
 
 
 def middle_variance(values: Floats) -> float:
@@ -36,12 +36,16 @@ def distances(series: Floats, recipients: Integers, candidates: Integers) -> Flo
 
 
 def _pools(trial: Periods) -> list[tuple[int, Integers, Integers, bool]]:
-    """For each period and arm with gaps: recipients, candidate donors, and whether those are complete."""
+    """For each period and arm with gaps: recipients, candidate donors, and whether those are complete.
+
+    Three sets need three donors, so with fewer complete series the half-complete ones join them.
+    """
     seen, pools = ~np.isnan(trial.value), []
     for period, arm in np.ndindex(2, len(trial.arms)):
         own, whole = trial.arm == arm, seen[:, period].all(axis=1)
-        complete = bool((own & whole).any())
-        candidates = np.flatnonzero(own & (whole if complete else seen[:, period].any(axis=1)))
+        complete, share = bool((own & whole).sum() >= 3), seen[:, period].mean(axis=1)
+        least = 1 if complete else 0.5 if (own & (share >= 0.5)).sum() >= 2 else 1e-9
+        candidates = np.flatnonzero(own & (share >= least))
         if (own & ~whole).any() and len(candidates):
             pools.append((period, np.flatnonzero(own & ~whole), candidates, complete))
     return pools

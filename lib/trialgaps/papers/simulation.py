@@ -1,24 +1,40 @@
 """The one simulation loop, and the printed tables that its results are held against."""
 
+import os
 from collections.abc import Callable
+from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, parallel_config
 
 from trialgaps.bundle import ROOT
+from trialgaps.errors import InputError
 
 
 def simulate(
     run: Callable[[np.random.Generator, int], pd.DataFrame], trials: int, seed: int, chunk: int = 250
 ) -> pd.DataFrame:
-    """Stack `run(rng, n)` over chunks of `n` trials.
+    """Stack `run(rng, n)` over chunks of `n` trials. Each has its own seed, so workers change no number.
 
-    Each chunk has its own seed, so `joblib.parallel_config` can spread them without changing a number.
+    Chunks run on the Dask scheduler at TRIALGAPS_SCHEDULER if that is set, or else in TRIALGAPS_JOBS local
+    processes, or else as `joblib.parallel_config` says.
     """
     sizes = [min(chunk, trials - done) for done in range(0, trials, chunk)]
-    generators = np.random.default_rng(seed).spawn(len(sizes))
-    return pd.concat(Parallel()(map(delayed(run), generators, sizes)), ignore_index=True)
+    tasks = map(delayed(run), np.random.default_rng(seed).spawn(len(sizes)), sizes)
+    with ExitStack() as stack:
+        if address := os.environ.get("TRIALGAPS_SCHEDULER"):
+            try:
+                from distributed import Client
+            except ImportError:
+                raise InputError("TRIALGAPS_SCHEDULER needs Dask: pip install '.[dask]'") from None
+            stack.enter_context(Client(address))
+            stack.enter_context(parallel_config("dask", n_jobs=-1))
+        elif jobs := os.environ.get("TRIALGAPS_JOBS"):
+            if not jobs.isdecimal() or not int(jobs):
+                raise InputError(f"TRIALGAPS_JOBS must be 1 or more, not {jobs!r}.")
+            stack.enter_context(parallel_config(n_jobs=int(jobs)))
+        return pd.concat(Parallel()(tasks), ignore_index=True)
 
 
 def published(paper: str, table: str, text: bool = False) -> pd.DataFrame:

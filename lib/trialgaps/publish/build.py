@@ -2,10 +2,11 @@
 
 import os
 import re
+import signal
 import sys
 import tomllib
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from multiprocessing import get_context
+from multiprocessing import active_children, get_context
 from pathlib import Path
 from typing import Any
 
@@ -66,22 +67,25 @@ def build(manifest: Path, out: Path, workers: int | None = None) -> int:
         raise InputError(f"Cannot write in {out}: {error.strerror}.") from None
     summaries: dict[str, dict[str, Any] | None] = dict.fromkeys(jobs)
     failures: list[Exception] = []
+    # Walkthroughs take longest, so they start first.
+    queue = sorted(jobs.items(), key=lambda item: bool(item[1].parameters.get("data")))
     pool = ProcessPoolExecutor(min(workers or os.cpu_count() or 1, len(jobs)), get_context("spawn"))
     try:
-        names = {pool.submit(run, job): name for name, job in jobs.items()}
-        for done, future in enumerate(
-            tqdm(as_completed(names), total=len(jobs), leave=False, disable=None), 1
-        ):
-            name = names[future]
+        names = {pool.submit(_work, job): name for name, job in queue}
+        finished = tqdm(as_completed(names), total=len(jobs), leave=False, disable=None)
+        for done, future in enumerate(finished, 1):
             try:
-                summaries[name] = summary = future.result()[1]
-                outcome = "done" + f", with {count(len(summary['warnings']), 'warning')}" * bool(
-                    summary["warnings"]
-                )
+                summaries[names[future]] = summary = future.result()
+                warnings = len(summary["warnings"])
+                outcome = "done" + f", with {count(warnings, 'warning')}" * bool(warnings)
             except Exception as error:
                 failures.append(error)
                 outcome = f"FAILED. {error}"
-            tqdm.write(f"[{done}/{len(jobs)}] {name}: {outcome}", file=sys.stderr)
+            tqdm.write(f"[{done}/{len(jobs)}] {names[future]}: {outcome}", file=sys.stderr)
+    except KeyboardInterrupt:
+        for worker in active_children():
+            worker.terminate()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
     _write_index(index, summaries)
@@ -90,6 +94,16 @@ def build(manifest: Path, out: Path, workers: int | None = None) -> int:
         print(f"{len(failures)} of {count(len(jobs), 'report')} failed.", file=sys.stderr)
         return 2 if all(isinstance(error, InputError) for error in failures) else 1
     return 0
+
+
+def _work(job: Job) -> dict[str, Any]:
+    """Run one job in a worker. Only the parent hears Ctrl-C; it then terminates us, and we clean up."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        return run(job)[1]
+    except KeyboardInterrupt:
+        os._exit(1)  # the pool would otherwise hand this worker its next job
 
 
 def _write_index(index: Path, summaries: dict[str, dict[str, Any] | None]) -> None:

@@ -3,8 +3,11 @@
 import logging
 import os
 import re
+import signal
+import threading
 from collections.abc import Mapping
 from pathlib import Path
+from subprocess import Popen
 from typing import Any
 
 import nbformat
@@ -37,6 +40,16 @@ def execute(
         "TRIALGAPS_EDITION": edition,
     }
 
+    kernels: list[Popen[bytes]] = []
+    stopped = threading.Event()
+    handlers = {number: signal.getsignal(number) for number in (signal.SIGINT, signal.SIGTERM)}
+
+    def stop(*_: object) -> None:
+        """papermill would swallow a KeyboardInterrupt, so end the kernel, which it does report."""
+        stopped.set()
+        for kernel in kernels:
+            kernel.kill()
+
     class Kernel(AsyncKernelManager):
         def __init__(self, **options: Any) -> None:
             # With no kernel folders, a user-level "python3" kernel cannot substitute another Python.
@@ -45,6 +58,14 @@ def execute(
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
             await super().start_kernel(**options | {"env": environment, "cwd": folder})
+            kernels.append(self.provisioner.process)  # type: ignore[union-attr]
+
+        async def is_alive(self) -> bool:  # type: ignore[override]
+            # nbclient polls this, and takes over both signals once the kernel is up. Take them back.
+            if threading.current_thread() is threading.main_thread():
+                for number in handlers:
+                    signal.signal(number, stop)
+            return await super().is_alive()
 
     logging.getLogger("papermill").setLevel(logging.CRITICAL)  # it warns of parameters that it cannot parse
     try:
@@ -63,9 +84,17 @@ def execute(
         trace = re.sub(r"\x1b\[[0-9;]*m", "", "\n".join(error.traceback))
         raise NotebookError(f"{notebook.name} failed: {error.ename}: {error.evalue}\n{trace}") from None
     except DeadKernelError:
+        if stopped.is_set():
+            raise KeyboardInterrupt from None
         raise NotebookError(
             f"The kernel running {notebook.name} died; it may have run out of memory."
         ) from None
+    finally:
+        for kernel in kernels:
+            kernel.kill()
+        if threading.current_thread() is threading.main_thread():
+            for number, handler in handlers.items():
+                signal.signal(number, handler)
 
     # The saved notebook may be sent on, so it names the data file without its folder.
     shareable = {**settings, "data": Path(settings["data"]).name}

@@ -30,27 +30,27 @@ class Sheet:
     typed: bool = False  # the container stores numbers as numbers, so its points are decimal points
 
 
-def read_file(path: Path, content: bytes, sheet: str) -> Sheet:
+def read_file(path: Path, content: bytes, sheet: str, encoding: str) -> Sheet:
     """Read by what the bytes say where they say it, and otherwise by the file's ending."""
     is_workbook = content.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0"))
     if sheet and not is_workbook:
         raise InputError(f"sheet is set to {sheet!r}, but {path.name} is not a workbook.")
     if not (is_workbook or content.startswith(b"PAR1") or path.suffix.lower() in STATISTICAL):
-        return _text(path.name, content)
+        return _text(path.name, content, encoding)
     try:
         if is_workbook:
             return _workbook(path.name, content, sheet)
-        return _parquet(path) if content.startswith(b"PAR1") else _statistical(path)
+        return _parquet(path) if content.startswith(b"PAR1") else _statistical(path, encoding)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # each library has its own errors for a damaged file
         raise InputError(f"{path.name} cannot be read ({error}). Save it again, or as CSV.") from None
 
 
-def _text(name: str, content: bytes) -> Sheet:
+def _text(name: str, content: bytes, encoding: str) -> Sheet:
     check_size(name, "rows", max(content.count(b"\n"), content.count(b"\r")) - 1, SMALLER)
     notes: list[str] = []
-    text = re.sub(r"\r+\n?", "\n", _decode(name, content, notes)).rstrip("\x1a")
+    text = re.sub(r"\r+\n?", "\n", _decode(name, content, encoding, notes)).rstrip("\x1a")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
         separator, text = declared[1], text[declared.end() :]
     else:
@@ -68,23 +68,26 @@ def _text(name: str, content: bytes) -> Sheet:
     return Sheet(_frame(name, rows, notes), notes)
 
 
-def _decode(name: str, content: bytes, notes: list[str]) -> str:
+def _decode(name: str, content: bytes, asked: str, notes: list[str]) -> str:
     marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-    encodings = [encoding for mark, encoding in marks.items() if content.startswith(mark)][:1]
+    encodings = [asked] if asked else [code for mark, code in marks.items() if content.startswith(mark)][:1]
     if not encodings and content[:200].count(0) > len(content[:200]) / 3:
         encodings = ["utf-16-le" if content[0] else "utf-16-be"]
     for encoding in encodings or ["utf-8-sig", "cp1252"]:
         try:
             text = content.decode(encoding)
-        except UnicodeDecodeError:
+        except (UnicodeError, LookupError):
             continue
-        if re.search(r"[\x00-\x08]", text):
+        guessed = encoding == "cp1252" and not asked
+        # Western text has no long runs of accents: those mean another code page, or damaged UTF-8.
+        if re.search(r"[\x00-\x08]" + r"|[^\x00-\x7f]{4}|Ã[\xa0-\xbf]" * guessed, text):
             break
-        if encoding == "cp1252":
+        if guessed:
             notes.append("The file is not UTF-8, so it was read as Windows-1252. Check any accented labels.")
         return text.lstrip("\ufeff")
     raise InputError(
-        f"{name} is not text in a known encoding, nor a supported format. Save it as 'CSV UTF-8'."
+        f"{name} is not text in {asked or 'UTF-8, UTF-16 or Windows-1252'}, nor a supported format.\n"
+        "Save it as 'CSV UTF-8', or name its encoding, as in -p encoding=cp1251."
     )
 
 
@@ -110,7 +113,7 @@ def _regularity(text: str, separator: str) -> tuple[bool, float, int]:
         return False, 0, 0
     width, n = widths.most_common(1)[0]
     first = next(row for row in rows if len(row) in (width, width - 1) and len(row) > 1)
-    headed = not any(re.search(r"[;\t]", cell) for cell in first) and n > len(rows) / 3
+    headed = not any(re.search(r'[;\t]| "', cell) for cell in first) and n > len(rows) / 2
     return headed and separator != " ", n / len(rows), width
 
 
@@ -156,21 +159,21 @@ def _parquet(path: Path) -> Sheet:
     return Sheet(_typed_frame(path.name, frame.reset_index(drop=not any(frame.index.names))), typed=True)
 
 
-def _statistical(path: Path) -> Sheet:
+def _statistical(path: Path, encoding: str) -> Sheet:
     """SAS, Stata or SPSS. Their special missing values arrive as missing."""
     import pyreadstat
 
     read = getattr(pyreadstat, f"read_{STATISTICAL[path.suffix.lower()]}")
-    options = {}
+    guessed = False
     try:
-        shape = read(str(path), metadataonly=True)[1]
+        shape = read(str(path), metadataonly=True, encoding=encoding or None)[1]
         check_size(path.name, "rows", shape.number_rows or 0, SMALLER)
         check_size(path.name, "cells", (shape.number_rows or 0) * shape.number_columns, SMALLER)
-        frame, meta = read(str(path))
+        frame, meta = read(str(path), encoding=encoding or None)
     except (UnicodeDecodeError, pyreadstat.ReadstatError):
-        options = {"encoding": "WINDOWS-1252"}
-        frame, meta = read(str(path), **options)
-    sheet = Sheet(_typed_frame(path.name, frame), ["Read text as Windows-1252."] * bool(options), typed=True)
+        guessed = not encoding
+        frame, meta = read(str(path), encoding=encoding or "WINDOWS-1252")
+    sheet = Sheet(_typed_frame(path.name, frame), ["Read text as Windows-1252."] * guessed, typed=True)
     for column, labels in meta.variable_value_labels.items():
         labels = {_as_text(code): label.strip() for code, label in labels.items()}
         if set(sheet.cells[column]) - {""} <= set(labels):
@@ -212,6 +215,12 @@ def _frame(name: str, rows: dict[int, list[str]], notes: list[str]) -> pd.DataFr
     skipped = [
         n for n, row in body.items() if n < start or row == header or _is_comment(row, len(header), nonmem)
     ]
+    openers = {n: next(filter(None, row)).casefold() for n, row in body.items()}
+    uses = Counter(openers.values())
+    for n, word in reversed(openers.items()):  # a spreadsheet's summary rows, but not an arm called SD
+        if uses[word] > 1 or word not in ("total", "grand total", "sum", "mean", "average", "median", "sd"):
+            break
+        skipped.append(n)
     footnotes: list[int] = []
     for n in reversed(body):
         if sum(map(bool, body[n])) > 1:
@@ -220,7 +229,9 @@ def _frame(name: str, rows: dict[int, list[str]], notes: list[str]) -> pd.DataFr
         if n - 1 not in body:  # lone cells at the end, set off by a blank row
             skipped, footnotes = skipped + footnotes, []
     if skipped := sorted(set(skipped)):
-        notes.append(f"Skipped titles, comments, repeated headings or footnotes in row {listing(skipped)}.")
+        notes.append(
+            f"Skipped titles, comments, repeated headings, totals or footnotes in row {listing(skipped)}."
+        )
     for n in skipped:
         del body[n]
     if not body:
@@ -252,7 +263,8 @@ def _heading(rows: dict[int, list[str]]) -> int | None:
     used = {i for row in plain if len(row) == width for i, cell in enumerate(row) if cell}
     for number, row in opening.items():
         named = {i for i, cell in enumerate(row) if cell}
-        shaped = len(row) == width or (len(row) == width - 1 and len(row) > 2)
+        over_data = any(map(is_number, opening.get(number + 1, ())))
+        shaped = len(row) == width or (len(row) == width - 1 and len(row) > 2 and over_data)
         is_comment = row[0].startswith("#") and (len(row) != width or " " in row[0].lstrip("# "))
         if (
             shaped

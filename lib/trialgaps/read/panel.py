@@ -32,7 +32,7 @@ class PanelStudy:
     panel: Panel
     rows: Integers  # each sample's position in the table, as (analytes, samples); -1 in the padding
     columns: list[str]  # of results: one for each analyte, or one for all
-    terms: list[str]  # the covariate terms in the model
+    terms: list[str]  # the columns that the model adjusts for
     reported: Floats  # the measured results as they were read, before any logarithm
 
 
@@ -108,7 +108,9 @@ def load(table: Table, settings: Mapping[str, Any]) -> PanelStudy:
         log,
     ).only(rows >= 0)
     trial.refuse_small_arms(table, arms, panel.per_arm(~panel.missing).max(axis=0), "results")
-    return PanelStudy(table, panel, rows, columns, list(terms), reported[source, rows])
+    candidates = [*covariates, table.roles.get("period", "")]
+    adjusted = [c for c in dict.fromkeys(candidates) if any(t == c or t.startswith(f"{c} = ") for t in terms)]
+    return PanelStudy(table, panel, rows, columns, adjusted, reported[source, rows])
 
 
 def _outcomes(table: Table, settings: Mapping[str, Any], covariates: list[str]) -> list[str]:

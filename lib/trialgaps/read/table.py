@@ -112,6 +112,8 @@ class Table:
             return standard[:1]
         stems = {column: bare(re.sub(r"\s*[(\[].*[)\]]$", "", column) or column) for column in free}
         found = [column for column in free if stems[column] in map(str.lower, names)]
+        if exact := [column for column in found if stems[column] == role]:
+            return exact
         if any(name.lower() in stems.values() for name in ("USUBJID", "AVAL")):  # CDISC in lower case
             found.sort(key=lambda column: [name.lower() for name in names].index(stems[column]))
             return found[:1]
@@ -140,7 +142,11 @@ class Table:
         used = []
         for role in sorted(roles, key=lambda role: settings[role] == AUTO):
             asked = settings[role]
-            unnamed = not isinstance(asked, str) or not asked or (asked == AUTO and not self.recognise(role))
+            unnamed = (
+                not isinstance(asked, str)
+                or not asked
+                or (asked == AUTO and self._nothing_in(self.recognise(role)))
+            )
             if role in optional.split() and unnamed:
                 continue
             column = self.find(role, asked)
@@ -148,8 +154,13 @@ class Table:
                 raise InputError(f"{self.name}: column {column!r} cannot be both {other[0]} and {role}.")
             self.roles[role] = column
             used.append(f"{role} = {column}" + " (recognised)" * (asked == AUTO))
-        if used:
-            self.note(f"Columns: {listing(used)}.")
+        if used:  # a loader may assign in several steps, which share one note
+            earlier = [note for note in self.notes if note.startswith("Columns: ")]
+            self.notes = [note for note in self.notes if note not in earlier]
+            self.note(f"{earlier[0][:-1] + ',' if earlier else 'Columns:'} {listing(used)}.")
+
+    def _nothing_in(self, columns: list[str]) -> bool:
+        return all(self.is_missing(column).all() for column in columns)
 
     def is_missing(self, column: str, text: Any = None) -> Flags:
         positions, distinct = pd.factorize(self.cells[column] if text is None else text)
@@ -229,7 +240,9 @@ def _marks(point: Floats, comma: Floats) -> set[str]:
     return {mark for mark, cells in shown.items() if cells.any()}
 
 
-def read_table(data: str, sheet: str = "", decimal: str = "", missing: Sequence[str] = ()) -> Table:
+def read_table(
+    data: str, sheet: str = "", decimal: str = "", missing: Sequence[str] = (), encoding: str = ""
+) -> Table:
     """Read a bundled data set by name, or a file by path."""
     dataset = DATASETS.get(data)
     path = dataset.path if dataset else Path(data).expanduser()
@@ -240,7 +253,7 @@ def read_table(data: str, sheet: str = "", decimal: str = "", missing: Sequence[
         raise InputError(f"There is no file {data!r}. Bundled data: {listing(DATASETS)}.") from None
     except OSError as error:
         raise InputError(f"Cannot read {data!r}: {error.strerror}.") from None
-    found = read_file(path, content, sheet)
+    found = read_file(path, content, sheet, encoding)
     notes = [f"Read {count(len(found.cells), 'row')} from {path.name}.", *found.notes]
     notes += [f"Read {listing(missing)} as missing."] * bool(missing)
     digest = hashlib.sha256(content).hexdigest()

@@ -110,7 +110,7 @@ def make_long(
     }
     families: dict[str, list[str]] = {}
     for column in table.cells.columns:
-        if column not in named and (found := parse_time(column)):
+        if column not in {*named, *table.roles.values()} and (found := parse_time(column)):
             families.setdefault(bare(found[0]), []).append(column)
     families = {stem: columns for stem, columns in families.items() if len(columns) > 1}
     chosen = {}

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
@@ -63,9 +62,10 @@ def boxes(study: CurveStudy) -> tuple[Figure, str]:
     curves, shown = study.curves, featured(study.curves)
     figure, (axes,) = panels(height=0.9 + 0.2 * len(shown))
     rows = np.isin(curves.subject, shown)
-    sns.boxplot(
-        x=curves.value[rows], y=curves.subject[rows], order=shown, orient="y", color="#BFDDEE", ax=axes
-    )
+    values = [curves.value[curves.observed & (curves.subject == who)] for who in shown]
+    style = {"boxprops": {"facecolor": "#BFDDEE"}, "medianprops": {"color": "k"}, "widths": 0.6}
+    axes.boxplot(values, positions=range(len(shown)), orientation="horizontal", patch_artist=True, **style)
+    axes.invert_yaxis()
     axes.set_yticks(range(len(shown)), [literal(curves.labels[who], 24) for who in shown])
     axes.set(xlabel=literal(study.table.label("outcome")), ylabel="Subject")
     medians = pd.Series(curves.value[rows]).groupby(curves.subject[rows]).median()

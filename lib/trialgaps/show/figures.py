@@ -50,7 +50,9 @@ def legend(figure: Figure, columns: int = 3) -> None:
     for axes in figure.axes:
         handles, labels = axes.get_legend_handles_labels()
         entries.update(zip(labels, handles, strict=True))
-    figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=columns)
+    longest = max((len(line) for label in entries for line in label.splitlines()), default=0)
+    fitting = min(columns, max(95 // (longest + 7), 1))
+    figure.legend(list(entries.values()), list(entries), loc="outside upper center", ncols=fitting)
 
 
 def plain_log_ticks(axis: Axis) -> None:

@@ -110,7 +110,7 @@ def imputed_values(panel: Panel, completed: Floats, analytes: Integers) -> tuple
 
 
 def quantiles(panel: Panel, analytes: Integers) -> tuple[Figure, str]:
-    """Measured residuals at Kaplan-Meier plotting positions, which leave room for the censored ones."""
+    """Measured residuals at Turnbull's plotting positions, which leave room for the censored ones."""
     figure, pairs = _grid(panel, analytes, 1.9)
     part = panel.take(analytes)
     fit = fit_tobit(part.x, part.low, part.high)
@@ -118,10 +118,14 @@ def quantiles(panel: Panel, analytes: Integers) -> tuple[Figure, str]:
         known = (panel.arm[i] >= 0) & ~panel.missing[i]
         value = np.where(panel.above[i], panel.low[i], panel.high[i])
         residual = ((value - panel.x[i] @ fit.coefficients[k]) / np.exp(fit.log_sigma[k]))[known]
-        order = np.argsort(-residual, kind="stable")  # from the top, so that the lower limit censors
-        event, at_risk = ~panel.below[i, known][order], np.arange(known.sum(), 0, -1)
-        after = np.cumprod(1 - event / at_risk)
-        position, shown = (after + np.append(1, after[:-1])) / 2, panel.measured[i, known][order]
+        order = np.argsort(residual, kind="stable")
+        below, above, shown = (flags[i, known][order] for flags in (panel.below, panel.above, panel.measured))
+        mass = np.full(len(order), 1 / len(order))
+        for _ in range(300):  # each censored result shares its weight among the places where it could lie
+            from_below = (below / mass.cumsum())[::-1].cumsum()[::-1]
+            from_above = (above / mass[::-1].cumsum()[::-1]).cumsum()
+            mass = (shown + mass * (from_below + from_above)) / len(order) + 1e-300
+        position = mass.cumsum() - mass / 2
         axes.plot(ndtri(position[shown]), residual[order][shown], "o", color=OBSERVED, ms=2.5)
         axes.axline((0, 0), slope=1, color=GREY, lw=0.8)
     figure.supxlabel("Normal quantile", fontsize=10.5)

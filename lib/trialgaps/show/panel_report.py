@@ -81,8 +81,8 @@ class PanelReport:
             return f"{name}, {result}, with p {'= ' * (best.p_value >= 0.001)}{p_value(best.p_value)}."
         alpha = 1 - self.confidence
         return (
-            f"Of {count(sound.p_value.count(), 'comparison')}, {(sound.holm < alpha).sum()} stay significant"
-            f" at {percent(alpha)} after Holm's adjustment. The smallest p is for {name}, {result}."
+            f"Significant at {percent(alpha)} after Holm's adjustment: {(sound.holm < alpha).sum()} of "
+            f"{count(sound.p_value.count(), 'comparison')}. The smallest p is for {name}, {result}."
         )
 
     def summary(self) -> str:

@@ -14,7 +14,7 @@ from trialgaps.impute.periods import PeriodAnalysis
 from trialgaps.impute.pool import pool
 from trialgaps.models.splitplot import change_scores, split_plot
 from trialgaps.read.series import PeriodStudy
-from trialgaps.show.text import effect, number, p_value
+from trialgaps.show.text import comparisons, number, p_value
 
 METHODS = {
     "mixed": "Mixed model",
@@ -75,15 +75,10 @@ class PeriodReport:
         )
 
     def headline(self) -> str:
-        trial, rows = self.study.trial, self.estimates.loc["mixed"]
-        found = "; ".join(
-            f"{row.Index}, {effect(row, trial.log, self.confidence)}" for row in rows[:4].itertuples()
-        )
-        measure = "ratio of fold changes" if trial.log else "difference in change"
-        return (
-            f"From {trial.periods[0]} to {trial.periods[1]}, the {measure} in mean"
-            f" {self.study.table.label('outcome')} is: {found}."
-        )
+        trial = self.study.trial
+        measure = f"the {'ratio of fold changes' if trial.log else 'difference in change'} in mean"
+        measure += f" {self.study.table.label('outcome')} from {trial.periods[0]} to {trial.periods[1]}"
+        return comparisons(measure, self.estimates.loc["mixed"], trial.log, self.confidence)
 
     def summary(self) -> str:
         trial = self.study.trial
@@ -156,8 +151,8 @@ class PeriodReport:
             * bool(whole),
             f"Donors ran short, so one served several recipients in a set {count(shared, 'time')}, and the"
             f" same recipient in several sets {count(repeats, 'time')}." * bool(shared + repeats),
-            "An arm had no complete series in a period, so incomplete ones donated; the next nearest filled"
-            " what they lacked." * deck.partial,
+            "An arm had under three complete series in a period, so incomplete ones donated; the next nearest"
+            " filled what they lacked." * deck.partial,
             f"Set {count(deck.clipped, 'negative imputed value')} to zero, over the {len(deck.donors)} sets."
             * bool(deck.clipped),
         ]

@@ -12,7 +12,9 @@ from trialgaps.show.text import decimals, number, publish
 MAX_ROWS = 60
 
 
-def show_table(frame: pd.DataFrame, caption: str, places: Mapping[object, int] | int | None = None) -> None:
+def show_table(
+    frame: pd.DataFrame, caption: str, places: Mapping[object, int] | int | None = None, folded: bool = False
+) -> None:
     """Display a table. An outer row or column level becomes a spanning heading.
 
     Each column is rounded to `places`, or else so that a typical entry has three significant digits.
@@ -48,7 +50,9 @@ def show_table(frame: pd.DataFrame, caption: str, places: Mapping[object, int] |
         '<figure class="table"><figcaption>{0}</figcaption><div class="scroll" tabindex="0">'
         "<table><thead>{1}</thead><tbody>\n{2}</tbody></table></div></figure>"
     )
-    publish(html.format(caption, head, body), f"{caption}\n{text.to_string()}")
+    if folded:
+        html = Markup('<details class="more"><summary>{3}</summary>') + html + Markup("</details>")
+    publish(html.format(caption, head, body, caption.partition(":")[0]), f"{caption}\n{text.to_string()}")
 
 
 def _rounded(column: pd.Series, places: int | None) -> pd.Series:

@@ -93,6 +93,13 @@ def effect_table(rows: pd.DataFrame, log: bool, level: float) -> pd.DataFrame:
     return pd.DataFrame(table, rows.index)
 
 
+def comparisons(measure: str, rows: pd.DataFrame, log: bool, level: float) -> str:
+    """A headline: `A vs B: the measure is 2.31 (95% interval ...). C vs B: ...`, for up to four contrasts."""
+    first, *rest = rows[:4].itertuples()
+    others = "".join(f" {row.Index}: {effect(row, log)}." for row in rest)
+    return f"{first.Index}: {measure} is {effect(first, log, level)}.{others}"
+
+
 def percent(level: float) -> str:
     """A confidence level: 0.975 is 97.5%."""
     return f"{100 * level:g}%"

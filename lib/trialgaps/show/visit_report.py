@@ -16,6 +16,7 @@ from trialgaps.models.mmrm import Mmrm
 from trialgaps.models.selection_fit import LikelihoodFits, Maximum, Posterior
 from trialgaps.read.visits import VisitStudy
 from trialgaps.show.text import (
+    comparisons,
     decimals,
     effect,
     effect_table,
@@ -164,17 +165,10 @@ class VisitReport:
         )
 
     def headline(self) -> str:
-        rows, log = self.estimates.loc["mmrm"].loc[self.final], self.trial.log
-        found = "; ".join(
-            f"{c}, {effect(row, log, self.confidence)}"
-            for c, row in zip(self.contrasts[:4], rows.itertuples(), strict=False)
-        )
-        measure = (
-            f"ratio of geometric mean {self.study.table.label('outcome')}"
-            if log
-            else f"difference in {self.study.table.label('outcome')}"
-        )
-        return f"At {self.trial.visits[-1]}, the baseline-adjusted {measure} is: {found}."
+        rows, log = self.estimates.loc["mmrm"].loc[self.final].set_axis(self.contrasts), self.trial.log
+        measure = f"the baseline-adjusted {'ratio of geometric mean' if log else 'difference in mean'}"
+        measure += f" {self.study.table.label('outcome')} at {self.trial.visits[-1]}"
+        return comparisons(measure, rows, log, self.confidence)
 
     def sensitivity(self) -> str:
         trial, term = self.trial, self.final[0]
@@ -269,7 +263,12 @@ class VisitReport:
 
     def means_table(self) -> pd.DataFrame:
         means = self.means()
-        text = pd.Series([effect(row, self.trial.log) for row in means.itertuples()], means.index)
+        ends = means[["estimate", "lower", "upper"]]
+        ends = np.exp(ends) if self.trial.log else ends
+        places = decimals(ends.abs().to_numpy().mean())
+        text = ends.apply(
+            lambda row: f"{number(row.estimate, places)} ({span(row.lower, row.upper, places)})", axis=1
+        )
         return text.unstack().loc[list(self.trial.visits), list(self.trial.arms)].rename_axis("Visit")
 
     def trend_table(self) -> pd.DataFrame:
@@ -292,7 +291,7 @@ class VisitReport:
         }
         rows = {}
         for name, top in tops.items():
-            odds = np.exp(top.theta[model.sizes[2] :]).reshape(2, -1)
+            odds = np.exp(top.theta[model.sizes[2] :].clip(-25, 25)).reshape(2, -1)
             rows[name] = {
                 "Log-likelihood": number(top.loglik, 2),
                 "Odds ratio, previous": ", ".join(map(number, odds[0])),

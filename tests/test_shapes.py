@@ -1,0 +1,133 @@
+"""Each notebook's report edition on awkward synthetic trials with hostile labels, run in this process."""
+
+import ast
+import json
+import re
+
+import matplotlib
+import nbformat
+import numpy as np
+import pandas as pd
+import pytest
+from bs4 import BeautifulSoup
+
+from conftest import ROOT
+from trialgaps.catalogue import NOTEBOOKS, find_notebook
+from trialgaps.papers.cirrhosis import simulate_trial
+from trialgaps.parameters import declared
+
+matplotlib.use("Agg")
+ARMS = np.array(["<i>A$</i>", "_b $x^$", "=c|*d*"])
+OUTCOME = "<i>y</i> $\\nope$"
+RNG = np.random.default_rng
+
+
+def visits(count, arms=2, leave=-2.0, subjects=60):
+    trial = simulate_trial(RNG(0), subjects, [leave] * count, gaps=0.05 * (leave > -9))
+    who, visit = np.indices(trial.change.shape).reshape(2, -1)
+    frame = pd.DataFrame(
+        {"id": who, "arm": ARMS[who % arms], "visit": visit + 1, "baseline": trial.baseline[who]}
+    )
+    frame["sex"], frame["why"] = np.where(who % 5 < 2, "<i>F", "M"), np.where(who % 4 < 2, "J2R", "")
+    return frame.assign(**{OUTCOME: frame.baseline + trial.change.ravel()})
+
+
+def panel(analytes, n=30, repeats=1):
+    rng, who = RNG(0), np.arange(n * repeats) % n
+    frame = pd.DataFrame({"id": who, "arm": ARMS[who % 3], "period": np.arange(n * repeats) // n + 1})
+    shift = rng.normal(size=n)[who]
+    return frame.assign(
+        **{f"{OUTCOME}{k}": np.exp(shift + rng.normal(size=len(who))) for k in range(analytes)}
+    )
+
+
+def periods(times, arms, lost):
+    rng, (who, period, time) = RNG(0), np.indices((12, 2, times)).reshape(3, -1)
+    frame = pd.DataFrame(
+        {"id": [f"_$<i>{i}" for i in who], "arm": ARMS[who % arms], "period": period, "time": time}
+    )
+    frame[OUTCOME] = np.where(rng.random(len(who)) < lost, np.nan, rng.gamma(2, size=len(who)))
+    return frame if times > 1 else frame.drop(columns="time")
+
+
+def curves(shape):
+    frame = pd.read_csv(ROOT / "data/thesis_synthetic.csv").assign(
+        subject=lambda f: "_$<i>" + f.subject.astype(str)
+    )
+    if shape == "injection":
+        frame["conc"] = 20 * np.exp(-frame.time) + 3 * np.exp(-frame.time / 20) + frame.conc / 50
+    frame.loc[[5, 30], "conc"] = np.nan
+    return frame.query("time in (1, 5, 24)" if shape == "short" else "time > 0").rename(
+        columns={"conc": OUTCOME}
+    )
+
+
+QUICK = {"outcome": OUTCOME, "draws": 50}
+SHAPES = {
+    "one visit": ("cirr", lambda: visits(1), QUICK),
+    "no dropout": ("cirr", lambda: visits(3, leave=-30), QUICK),
+    "three arms": (
+        "cirr",
+        lambda: visits(3, 3),
+        QUICK | {"covariates": ["sex"], "strategy": "why", "transform": "log", "dropout_intercepts": "arm"},
+    ),
+    "a dozen thin visits": (
+        "cirr",
+        lambda: visits(12, leave=-2.6, subjects=30),
+        QUICK | {"dropout_intercepts": "arm_visit"},
+    ),
+    "nothing censored": ("cyto", lambda: panel(1), {}),
+    "everything censored": ("cyto", lambda: panel(1), {"lloq": 1e6}),
+    "repeated, parallel": ("cyto", lambda: panel(1, 18, 3), {"lloq": 0.5, "transform": "none"}),
+    "a large panel": ("cyto", lambda: panel(40), {"lloq": 2.5, "imputations": 3}),
+    "period means": ("gaba", lambda: periods(1, 3, 0.1), {"outcome": OUTCOME, "outliers": True}),
+    "no gaps": ("gaba", lambda: periods(4, 2, 0), {"outcome": OUTCOME, "transform": "none"}),
+    "no complete series": ("gaba", lambda: periods(12, 2, 0.5), {"outcome": OUTCOME}),
+    "no time zero": ("theo", lambda: curves("oral"), {"outcome": OUTCOME, "lloq": 2.0}),
+    "an injection": ("theo", lambda: curves("injection"), {"outcome": OUTCOME}),
+    "three samples": ("theo", lambda: curves("short"), {"outcome": OUTCOME}),
+}
+
+
+def code(notebook):
+    return [cell for cell in nbformat.read(notebook.path, 4).cells if cell.cell_type == "code"]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("shape", SHAPES)
+def test_the_report_is_made_and_keeps_text_as_text(shape, tmp_path, monkeypatch):
+    name, make, parameters = SHAPES[shape]
+    make().to_csv(tmp_path / "mine.csv", index=False)
+    shown, namespace = [], {}
+    for module in ("text", "figures"):
+        monkeypatch.setattr(f"trialgaps.show.{module}.display", lambda bundle, **_: shown.append(bundle))
+    monkeypatch.setenv("TRIALGAPS_OUTPUT", str(tmp_path))
+    monkeypatch.setenv("TRIALGAPS_EDITION", "report")
+    for cell in code(find_notebook(name)):
+        if "walkthrough" not in cell.metadata.get("tags", ()):
+            exec(cell.source, namespace)
+        if "parameters" in cell.metadata.get("tags", ()):
+            namespace |= parameters | {"data": str(tmp_path / "mine.csv")}
+
+    page = BeautifulSoup("".join(bundle.get("text/html", "") for bundle in shown), "html.parser")
+    assert OUTCOME in page.text and not page.select("i")
+    words = " ".join(bundle["text/plain"] for bundle in shown).lower()
+    assert not re.search(r"\bnan\b|\binf\b|np\.|gabapentin|meld|theophylline|cytokine|synthetic", words)
+    assert json.loads((tmp_path / "run.json").read_text())["headline"] in page.text
+    results, imputed = (pd.read_csv(tmp_path / f"{file}.csv") for file in ("results", "imputed"))
+    assert len(results) and not results.duplicated(["outcome", "method", "term"]).any()
+    assert not results.term.str.startswith("=").any()
+    assert imputed[".imp"].value_counts().nunique() == 1
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
+def test_no_cell_overwrites_a_parameter(notebook):
+    statements = [node for cell in code(notebook)[1:] for node in ast.parse(cell.source).body]
+    nodes = [
+        node
+        for statement in statements
+        if not isinstance(statement, ast.FunctionDef)
+        for node in ast.walk(statement)
+    ]
+    stored = {node.id for node in nodes if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store)}
+    assert stored and not stored & declared(notebook).keys()
