@@ -2,13 +2,13 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: reports test lab lint notebooks
+.PHONY: reports test lab lint notebooks validation bench
 
 reports: $(READY)
 	$(BIN)/trialgaps build
 
 test: $(READY)
-	$(BIN)/python -m pytest
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest
 
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks
@@ -22,6 +22,12 @@ lint: $(READY)
 notebooks: $(READY)
 	$(BIN)/jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
+
+validation: $(READY)
+	$(BIN)/python tests/validation.py
+
+bench: $(READY)
+	$(BIN)/python benchmarks/bench.py
 
 $(READY): requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: try make PYTHON=python3.11")'

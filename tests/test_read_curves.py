@@ -52,6 +52,12 @@ def test_results_below_a_limit_are_censored(load):
     assert curves.value[3] == 2  # exactly at the limit
 
 
+def test_a_subject_with_no_drug_in_any_sample_is_left_out_with_a_warning(load):
+    study = load("theo", SMALL + "P,0,BLQ,5\nP,1,BLQ,5\nP,2,0,5\n", lloq=0.5)
+    assert "P" not in study.curves.labels
+    assert "as on placebo: P" in study.table.warnings[0]
+
+
 def test_a_missing_dose_column_is_stated(load):
     study = load("theo", SMALL.replace(",dose", ",weight"))
     assert (study.curves.dose == 1).all()

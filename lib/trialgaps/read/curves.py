@@ -49,6 +49,20 @@ def load(table: Table, settings: Mapping[str, Any]) -> CurveStudy:
     untimed = np.isnan(elapsed(table))
     table.refuse(untimed & ~table.is_missing(outcome), when, "but the row has a result.")
     table.leave_out(untimed, "with neither a time nor a result; give a planned time to have one imputed")
+    (low,), (high,) = read_bounds(table, [outcome], settings)
+    table.refuse(
+        np.isfinite(low) & np.isinf(high), outcome, "but results above a limit are not supported here."
+    )
+    table.refuse(np.isinf(low) & (high <= 0), outcome, "but a limit of quantification must be positive.")
+    subject = table.labels(table.roles["subject"])[1]
+    dosed = np.isin(subject, subject[low > 0]) | ~np.isin(
+        subject, subject[np.isfinite(high) & (elapsed(table) > 0)]
+    )
+    who = table.cells[table.roles["subject"]][~dosed].unique()
+    table.leave_out(
+        ~dosed, f"of subjects with no drug in any sample, as on placebo: {listing(who, 6)}", warn=True
+    )
+    low, high = low[dosed], high[dosed]
     labels, subject = table.labels(table.roles["subject"])
     time = elapsed(table)
     refuse_duplicates(table, ("subject", "time"), (subject, time))
@@ -60,11 +74,7 @@ def load(table: Table, settings: Mapping[str, Any]) -> CurveStudy:
     table.add_rows(like, {when: [spelling[t] for t in absent]}, [outcome])
     subject, time = np.append(subject, subject[like]), np.append(time, absent)
 
-    (low,), (high,) = read_bounds(table, [outcome], settings)
-    table.refuse(
-        np.isfinite(low) & np.isinf(high), outcome, "but results above a limit are not supported here."
-    )
-    table.refuse(np.isinf(low) & (high <= 0), outcome, "but a limit of quantification must be positive.")
+    low, high = np.append(low, [-np.inf] * len(like)), np.append(high, [np.inf] * len(like))
     rows = np.lexsort([time, subject])
     curves = Curves(
         labels,
@@ -91,7 +101,7 @@ def load(table: Table, settings: Mapping[str, Any]) -> CurveStudy:
     if unseen := [labels[i] for i, own in enumerate(curves.series) if not curves.observed[own].any()]:
         table.warnings.append(
             f"Nothing was measured for {count(len(unseen), 'subject')} ({listing(unseen, 6)}), whose curves"
-            " are wholly imputed. If they had no drug, leave them out."
+            " are wholly imputed."
         )
     return CurveStudy(table, curves, rows)
 

@@ -14,6 +14,7 @@ from trialgaps.impute.reference import ReferenceBased
 from trialgaps.models.chains import LEAST_ESS, MOST_RHAT
 from trialgaps.models.mmrm import Mmrm
 from trialgaps.models.selection_fit import LikelihoodFits, Maximum, Posterior
+from trialgaps.read.cells import is_number
 from trialgaps.read.visits import VisitStudy
 from trialgaps.show.text import (
     comparisons,
@@ -116,10 +117,16 @@ class VisitReport:
         return self.terms[-len(self.contrasts) :]
 
     @property
+    def last_visit(self) -> str:
+        """Its name in a sentence, where a bare number needs its column's name."""
+        label = self.trial.visits[-1]
+        return f"{self.study.table.roles['visit']} {label}" if is_number(label) else label
+
+    @property
     def scale(self) -> str:
         return (
             f"{'Ratio' if self.trial.log else 'Difference'} in {self.study.table.label('outcome')} at"
-            f" {self.trial.visits[-1]}"
+            f" {self.last_visit}"
         )
 
     def _at(self, top: Maximum) -> pd.DataFrame:
@@ -167,14 +174,14 @@ class VisitReport:
     def headline(self) -> str:
         rows, log = self.estimates.loc["mmrm"].loc[self.final].set_axis(self.contrasts), self.trial.log
         measure = f"the baseline-adjusted {'ratio of geometric mean' if log else 'difference in mean'}"
-        measure += f" {self.study.table.label('outcome')} at {self.trial.visits[-1]}"
+        measure += f" {self.study.table.label('outcome')} at {self.last_visit}"
         return comparisons(measure, rows, log, self.confidence)
 
     def sensitivity(self) -> str:
         trial, term = self.trial, self.final[0]
         if not (gone := trial.dropped[:, -1].sum()):
             return (
-                f"Nobody had dropped out by {trial.visits[-1]}, so no assumption about dropout can move this."
+                f"Nobody had dropped out by {self.last_visit}, so no assumption about dropout can move this."
             )
         back = np.exp if trial.log else np.positive
         curve = back(self.profile.xs(term, level=1).estimate)
