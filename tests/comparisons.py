@@ -1,7 +1,7 @@
 """Every comparison with independent software. test_references.py asserts them; validation.py lists them.
 
 The expected values are in reference/, where each JSON file states its model and software, and
-reference/regenerate.R recomputes them. Tolerances are those stated in the files.
+reference/regenerate.R recomputes them. Where a file states a tolerance, that is the one used.
 """
 
 from dataclasses import dataclass, replace
@@ -273,7 +273,13 @@ def repeated_measures():
                 * mmrm.parts()[0][:, 2:]
                 * (i == 0)
             )
-            yield Check(f"MMRM {what}s", "gls", np.c_[means[i] + moved, contrasts[i]].T, theirs, rtol=1e-3)
+            yield Check(
+                f"MMRM {('estimates', 'SEs')[i]}",
+                "gls",
+                np.c_[means[i] + moved, contrasts[i]].T,
+                theirs,
+                rtol=1e-3,
+            )
         yield Check("MMRM covariance", "gls", mmrm.parts()[1], r["Sigma"], rtol=1e-3)
         scaling = 4 * np.log(trial.baseline.std(ddof=1)) * (method == "REML")  # REML depends on a term's unit
         yield Check("MMRM log-likelihood", "gls", mmrm.fit.loglik - scaling, r["loglik"], 1e-4)

@@ -207,7 +207,7 @@ def test_what_is_left_out_is_named(load):
         (lambda f: f.assign(value=f.value - 10), {"transform": "log"}, "no logarithm"),
         (lambda f: f.assign(why="bored"), {"strategy": "why"}, "not one of mar, j2r"),
         (lambda f: f.assign(age=f.index), {"covariates": ["age"]}, "column 'age'.*another value"),
-        (lambda f: f.assign(visit=f.index), {}, "visits, and the limit is 24"),
+        (lambda f: f.assign(visit=f.index), {}, "visits, and the limit is 26"),
         (lambda f: f, {"reference": "Placebo"}, "the arms are 'Control', 'Treated'"),
     ],
 )

@@ -146,6 +146,7 @@ def test_another_code_page_is_a_question(tmp_path):
 def test_visits_go_in_time_order():
     assert_allclose(times_of(["Week 10", "Week 2", "Baseline", "Screening", "Day 28"]), [10, 2, 0, -1, 4])
     assert_allclose(times_of(["bdi.2m", "bdi.pre", "bdi.12m"]), [2, 0, 12])
+    assert_allclose(times_of(["Baseline (day 1)", "Week 2 pre", "Post-baseline week 4"]), [0, 2, 4])
     assert times_of(["Visit 3", "Week 2"]) is None
 
 
@@ -224,7 +225,9 @@ def test_an_adam_transport_file_needs_only_a_filter(tmp_path):
         USUBJID="T-" + adlb.SUBJID.astype(str), TRTP=np.where(adlb.SUBJID % 2, "Active", "Placebo")
     )
     adlb = adlb.assign(TRTA="x", AVISITN=adlb.AVISIT.map(visits), BASE=adlb.AVAL.to_numpy()[::4].repeat(4))
+    adlb = adlb.assign(ANL01FL="Y", AVALC=np.where(adlb.index == 2, "<3", ""))
     adlb.loc[3, "DTYPE"] = "LOCF"
+    adlb = pd.concat([adlb, adlb[1:2].assign(AVAL=99.0, ANL01FL="")])
     pyreadstat.write_xport(adlb, tmp_path / "adlb.xpt", file_format_version=5)
     with pytest.raises(InputError, match=r"-p where=PARAMCD=BILI"):
         load_study("cirr", data=str(tmp_path / "adlb.xpt"))
@@ -232,7 +235,7 @@ def test_an_adam_transport_file_needs_only_a_filter(tmp_path):
         "cirr", data=str(tmp_path / "adlb.xpt"), where=["PARAMCD=BILI"], reference="Placebo"
     ).trial
     assert (trial.arms, trial.visits) == (("Placebo", "Active"), ("Week 2", "Week 10", "Follow-up"))
-    values = adlb.AVAL.mask(adlb.DTYPE != "").to_numpy().reshape(24, 4)[:12]
+    values = adlb.AVAL.mask(adlb.DTYPE != "").to_numpy()[:-1].reshape(24, 4)[:12]
     assert_allclose(trial.change, values[:, 1:] - values[:, :1])
 
 
@@ -292,7 +295,7 @@ def test_sizes_are_checked_before_they_cost_memory(tmp_path, monkeypatch):
     book.save(tmp_path / "stray.xlsx")
     with pytest.raises(InputError, match="16,384,000,000 cells"):
         read_table(str(tmp_path / "stray.xlsx"))
-    monkeypatch.setitem(limits.LIMITS, "bytes in the unpacked workbook", 1000)
+    monkeypatch.setitem(limits.LIMITS, "bytes in the unpacked workbook", (1000, ""))
     with zipfile.ZipFile(tmp_path / "packed.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("xl/sharedStrings.xml", " " * 2000)
     with pytest.raises(InputError, match="unpacked workbook"):

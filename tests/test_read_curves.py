@@ -58,6 +58,13 @@ def test_a_subject_with_no_drug_in_any_sample_is_left_out_with_a_warning(load):
     assert "as on placebo: P" in study.table.warnings[0]
 
 
+def test_a_flag_column_turns_a_zero_into_a_result_below_the_limit(load):
+    frame = pd.read_csv(ROOT / "data/theoph.csv")
+    assert load("theo", frame.assign(BLQ=1 * (frame.conc == 0)), lloq=0.1).curves.censored.sum() == 9
+    with pytest.raises(InputError, match="lloq"):
+        load("theo", frame.assign(BLQ=1 * (frame.conc == 0)))
+
+
 def test_a_missing_dose_column_is_stated(load):
     study = load("theo", SMALL.replace(",dose", ",weight"))
     assert (study.curves.dose == 1).all()

@@ -164,7 +164,7 @@ def state(agreeing, cells):
         "reproduced"
         if agreeing == cells
         else "partly reproduced"
-        if agreeing >= cells / 2
+        if agreeing > cells / 2
         else "not reproduced"
     )
     return word, f"{agreeing} of {cells} cells"

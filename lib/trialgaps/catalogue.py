@@ -33,6 +33,7 @@ COMMON_RULES: dict[str, Rule] = {
 @dataclass(frozen=True)
 class Notebook:
     name: str
+    problem: str  # in a few words, by which a visitor to the index chooses
     question: str
     datasets: tuple[str, ...]  # the first is the default
     loader: str  # a module whose load(table, settings) returns the checked design
@@ -59,7 +60,7 @@ class Notebook:
             own = table.dataset.settings
             settings = {**settings, **{name: own[name] for name in own if settings[name] in (AUTO, [AUTO])}}
             table.warnings.extend(table.dataset.caveats)
-        select_rows(table, settings["where"])
+        select_rows(table, settings["where"], censoring="lloq" in settings)
         return import_module(self.loader).load(table, settings)
 
 
@@ -67,6 +68,7 @@ _TRANSFORM = _one_of(AUTO, "log", "none")
 NOTEBOOKS = (
     Notebook(
         "cirrhosis_selection",
+        "Patients drop out",
         "What is the treatment effect in a trial with dropout, and how far could the dropout move it?",
         ("meld", "pbcseq", "btheb"),
         "trialgaps.read.visits",
@@ -78,6 +80,7 @@ NOTEBOOKS = (
     ),
     Notebook(
         "cytokine_lloq",
+        "Values fall below a limit",
         "How do the arms differ when some assay results lie beyond the limits of quantification?",
         ("markers", "parallel", "copper", "opt"),
         "trialgaps.read.panel",
@@ -85,6 +88,7 @@ NOTEBOOKS = (
     ),
     Notebook(
         "gabapentin_hot_deck",
+        "A series has gaps",
         "Did the arms change differently between two periods, when each period's series has gaps?",
         ("itch", "pbcseq_periods"),
         "trialgaps.read.series",
@@ -99,6 +103,7 @@ NOTEBOOKS = (
     ),
     Notebook(
         "theophylline_ssi",
+        "Pharmacokinetic samples are missing",
         "Which method best fills the gaps in concentration–time curves, and what does it do to AUC and Cmax?",
         ("thesis", "theoph"),
         "trialgaps.read.curves",

@@ -1,24 +1,27 @@
-"""The sizes past which input is refused. docs/data.md lists them."""
+"""The sizes past which input is refused, each with its remedy. docs/data.md lists them."""
 
 from trialgaps.errors import InputError
 
+_SMALLER = "Save only the rows and columns that the analysis needs."
+_IN_PARTS = "Analyse the panel in parts."
 LIMITS = {
-    "bytes in the file": 200_000_000,
-    "bytes in the unpacked workbook": 400_000_000,
-    "rows": 1_000_000,
-    "cells": 20_000_000,
-    "exported values (imputations × values)": 25_000_000,
-    "arms": 20,
-    "model terms": 40,
-    "visits": 24,
-    "patient visits": 60_000,
-    "analytes": 5_000,
-    "values in a repeated-measures panel": 100_000,
-    "times for one subject": 250,
-    "concentration samples": 20_000,
+    "bytes in the file": (200_000_000, _SMALLER),
+    "bytes in the unpacked workbook": (400_000_000, _SMALLER),
+    "rows": (1_000_000, _SMALLER),
+    "cells": (20_000_000, f"{_SMALLER} In a workbook, clear any stray cell far from the table."),
+    "imputations × values": (25_000_000, "Ask for fewer imputations."),
+    "arms": (20, "Is the group column right?"),
+    "model terms": (40, "Use fewer covariates, or merge the levels of a text one."),
+    "visits": (26, "Is the visit column right? It needs planned visits, not dates."),
+    "patient visits": (70_000, "Keep fewer visits with -p where."),
+    "analytes": (5_000, _IN_PARTS),
+    "values in a repeated-measures panel": (100_000, _IN_PARTS),
+    "times for one subject": (250, "Are the subject and time columns right? Use planned times."),
+    "concentration samples": (20_000, "Analyse one cohort at a time."),
 }
 
 
-def check_size(name: str, what: str, size: int, remedy: str) -> None:
-    if size > LIMITS[what]:
-        raise InputError(f"{name} has {size:,} {what}, and the limit is {LIMITS[what]:,}. {remedy}")
+def check_size(name: str, what: str, size: int) -> None:
+    limit, remedy = LIMITS[what]
+    if size > limit:
+        raise InputError(f"{name} has {size:,} {what}, and the limit is {limit:,}. {remedy}")

@@ -50,6 +50,7 @@ class Report:
             list(filter(None, paragraphs)),
         )
         self._summary |= {"headline": headline, "warnings": cautions}
+        headline = "On synthetic data: " * self._synthetic + headline
         caution = Markup('<p class="warning"><strong>Warning.</strong> {}</p>')
         html = Markup('<div class="answer"><p class="headline"><strong>{}</strong></p>{}{}</div>').format(
             headline, Markup().join(map(caution.format, cautions)), each("p", rest)
@@ -93,6 +94,9 @@ class Report:
         )
         publish(Markup('<p class="colophon">{}</p>').format(text), text)
         if folder := os.environ.get("TRIALGAPS_OUTPUT"):
+            if self._synthetic:  # the files may travel without the page that says so
+                label = results[:1].assign(method="data", term="synthetic", estimate=1.0).iloc[:, :4]
+                results, imputed = pd.concat([results, label]), imputed.assign(synthetic=True)
             write_csv(results, Path(folder, "results.csv"))
             write_csv(imputed, Path(folder, "imputed.csv"))
             source = {"name": self._table.name, "sha256": self._table.sha256}

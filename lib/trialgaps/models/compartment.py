@@ -82,7 +82,9 @@ def fit_compartment(curves: Curves) -> CompartmentFit:
     """Fit with constant error, from starts with ka above ke and below it: each has its own maximum."""
     start = _start(curves)
     usual = refit(curves, start)
-    swapped = refit(curves, replace(start, fixed=start.fixed[[1, 0, 2]]))
+    swapped = refit(curves, replace(start, fixed=start.fixed[[1, 0, 2]]), tolerance=0.02)
+    if swapped.loglik > usual.loglik - 5:  # a rival, so worth finishing
+        swapped = refit(curves, swapped)
     best, other = (swapped, usual) if swapped.loglik > usual.loglik + CLEAR_GAIN else (usual, swapped)
     return replace(best, other_loglik=np.nan if other.problem else other.loglik)
 
@@ -103,27 +105,37 @@ def with_growing_error(curves: Curves, constant: CompartmentFit) -> CompartmentF
     return None if best.problem else best
 
 
-def refit(curves: Curves, fit: CompartmentFit, tolerance: float = 1e-5) -> CompartmentFit:
+def refit(curves: Curves, fit: CompartmentFit, tolerance: float = 1e-4) -> CompartmentFit:
     """Run Lindstrom-Bates from `fit`. Failure is a result: see `problem`."""
+    # Neither step need be solved more finely than the last round moved. A finished fit starts close.
+    move = 1.0 if np.isinf(fit.loglik) else 0.02
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
             for done in range(MAX_ROUNDS):
                 line = Linearisation(curves, fit)
                 before = np.append(fit.sd, fit.sigma)
                 covariance = independent_effects(line.jacobian[:, 1:])
+                rough = max(move, tolerance) ** 2
                 mixed = fit_mixed(
-                    line.working, line.jacobian, line.subject, covariance, reml=False, start=before**2
+                    line.working,
+                    line.jacobian,
+                    line.subject,
+                    covariance,
+                    reml=False,
+                    start=before**2,
+                    tolerance=rough,
                 )
                 after = np.sqrt(mixed.theta)
                 if done >= 10:  # the two steps can chase each other round a cycle; damping breaks it
                     after = (before + after) / 2
                 loglik = mixed.loglik - np.log(line.spread).sum()
                 last, fit = fit, replace(fit, sd=after[:2], sigma=after[2], se=mixed.se, loglik=loglik)
-                fit = _penalised_least_squares(curves, fit, line, tolerance)
+                fit = _penalised_least_squares(curves, fit, line, max(move / 3, tolerance))
                 moves = np.concatenate(
                     [fit.fixed - last.fixed, fit.sd - last.sd, [fit.sigma / last.sigma - 1]]
                 )
-                if mixed.converged and np.abs(moves).max() < tolerance:
+                settled, move = move < 30 * tolerance, min(np.abs(moves).max(), 1)
+                if mixed.converged and settled and move < tolerance:
                     if mixed.se.max() < 3:
                         return fit
                     problem = f"the data do not determine {TERMS[mixed.se.argmax()].replace('_', ' ')}"
@@ -161,7 +173,7 @@ def _penalised_least_squares(
             if objective(trial) <= current:
                 fit = trial
                 break
-        if size < 10 * tolerance:
+        if size < tolerance:
             break
         line = Linearisation(curves, fit)
     return fit

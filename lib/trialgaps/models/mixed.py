@@ -205,7 +205,7 @@ class MixedFit:
         """The fit with one subject left out, by quasi-Newton steps from this one. For a jackknife."""
         model = self._state.model
         kept = (np.arange(len(model.rows)) != subject).astype(float)
-        return _maximise(_State(model, self.theta, kept), kept, self._state.observed, 1e-9)
+        return _maximise(_State(model, self.theta, kept), 1e-9, kept, self._state.observed)
 
 
 def fit_mixed(
@@ -216,17 +216,19 @@ def fit_mixed(
     *,
     reml: bool = True,
     start: Floats | None = None,
+    tolerance: float = 1e-11,
 ) -> MixedFit:
     """Fit by Fisher scoring with step halving; a variance that reaches zero is held there.
 
+    It stops when a further step promises to gain less than half of `tolerance` in log-likelihood.
     `subject` numbers the subjects from 0. Raises `LinAlgError` if `x` is collinear or fits `y` exactly.
     """
     model = _Model(y, x, subject, covariance, reml)
-    return _maximise(_State(model, _start(model) if start is None else start))
+    return _maximise(_State(model, _start(model) if start is None else start), tolerance)
 
 
 def _maximise(
-    state: _State, kept: Floats | None = None, curvature: Floats | None = None, tolerance: float = 1e-11
+    state: _State, tolerance: float, kept: Floats | None = None, curvature: Floats | None = None
 ) -> MixedFit:
     """Climb from `state`. A given `curvature` saves computing the information for the first steps."""
     model, converged = state.model, False

@@ -10,6 +10,7 @@ from multiprocessing import active_children, get_context
 from pathlib import Path
 from typing import Any
 
+from trialgaps.catalogue import NOTEBOOKS
 from trialgaps.errors import InputError, count, suggestion
 from trialgaps.publish.folder import is_ours
 from trialgaps.publish.run import FORMAT, Job, run
@@ -109,14 +110,13 @@ def _work(job: Job) -> dict[str, Any]:
 def _write_index(index: Path, summaries: dict[str, dict[str, Any] | None]) -> None:
     from jinja2 import Environment, PackageLoader
 
-    questions: dict[str, dict[str, Any]] = {}
-    for name, summary in summaries.items():
-        if summary:
-            questions.setdefault(summary["question"], {})[name] = summary
-    template = Environment(loader=PackageLoader("trialgaps.publish"), trim_blocks=True).get_template(
-        "index.html.j2"
+    built = {name: summary for name, summary in summaries.items() if summary}
+    groups = [(n, {name: s for name, s in built.items() if s["notebook"] == n.name}) for n in NOTEBOOKS]
+    templates = Environment(loader=PackageLoader("trialgaps.publish"), trim_blocks=True)
+    page = templates.get_template("index.html.j2").render(
+        groups=[group for group in groups if group[1]],
+        failed=[name for name in summaries if name not in built],
     )
-    page = template.render(questions=questions, failed=[name for name in summaries if not summaries[name]])
     draft = index.with_name(".index.html.new")
     try:
         draft.write_text(page, encoding="utf-8", newline="\n")

@@ -18,7 +18,7 @@ _FLAGS = {"1": 1, "true": 1, "yes": 1, "y": 1, "0": 0, "false": 0, "no": 0, "n":
 NOTES = {
     "below": "Read {} as below the lower limit.",
     "above": "Read {} as above the upper limit.",
-    "numbers": "Of the censored results, {} gave a number beyond its row's limit and no mark.",
+    "numbers": "That includes {} with no mark, but a number beyond the limit.",
     "conflict": (
         "For {}, the limit written in the cell differs from the row's limit; the one that claims less "
         "(the higher lower limit, or the lower upper limit) is used."

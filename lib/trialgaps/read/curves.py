@@ -29,15 +29,10 @@ class CurveStudy:
 
 def load(table: Table, settings: Mapping[str, Any]) -> CurveStudy:
     make_long(table, settings, "time")
-    table.assign(settings, "subject time outcome", "dose lloq")
+    table.assign(settings, "subject time outcome", "dose lloq status")
     refuse_mixes(table)
-    check_size(table.name, "concentration samples", len(table.cells), "Analyse one cohort at a time.")
-    check_size(
-        table.name,
-        "exported values (imputations × values)",
-        len(table.cells) * settings["imputations"],
-        "Ask for fewer imputations.",
-    )
+    check_size(table.name, "concentration samples", len(table.cells))
+    check_size(table.name, "imputations × values", len(table.cells) * settings["imputations"])
     outcome, when = table.roles["outcome"], table.roles["time"]
     if when.upper() == "PCELTM":
         table.cells[when] = table.cells[when].map(hours)
@@ -53,7 +48,7 @@ def load(table: Table, settings: Mapping[str, Any]) -> CurveStudy:
     table.refuse(
         np.isfinite(low) & np.isinf(high), outcome, "but results above a limit are not supported here."
     )
-    table.refuse(np.isinf(low) & (high <= 0), outcome, "but a limit of quantification must be positive.")
+    table.refuse(np.isinf(low) & (high <= 0), outcome, "but its limit must be positive. Add -p lloq=NUMBER.")
     subject = table.labels(table.roles["subject"])[1]
     dosed = np.isin(subject, subject[low > 0]) | ~np.isin(
         subject, subject[np.isfinite(high) & (elapsed(table) > 0)]
@@ -66,9 +61,7 @@ def load(table: Table, settings: Mapping[str, Any]) -> CurveStudy:
     labels, subject = table.labels(table.roles["subject"])
     time = elapsed(table)
     refuse_duplicates(table, ("subject", "time"), (subject, time))
-    check_size(
-        table.name, "times for one subject", np.bincount(subject).max(), "Is the subject column right?"
-    )
+    check_size(table.name, "times for one subject", np.bincount(subject).max())
     like, absent = _absent(table, subject, time)
     spelling = dict(zip(time, table.cells[when], strict=True))
     table.add_rows(like, {when: [spelling[t] for t in absent]}, [outcome])

@@ -18,7 +18,6 @@ from trialgaps.errors import InputError, count, listing
 from trialgaps.limits import check_size
 from trialgaps.read.cells import is_coded_word, is_number
 
-SMALLER = "Save only the rows and columns that the analysis needs."
 STATISTICAL = {".xpt": "xport", ".sas7bdat": "sas7bdat", ".dta": "dta", ".sav": "sav", ".zsav": "sav"}
 
 
@@ -48,7 +47,7 @@ def read_file(path: Path, content: bytes, sheet: str, encoding: str) -> Sheet:
 
 
 def _text(name: str, content: bytes, encoding: str) -> Sheet:
-    check_size(name, "rows", max(content.count(b"\n"), content.count(b"\r")) - 1, SMALLER)
+    check_size(name, "rows", max(content.count(b"\n"), content.count(b"\r")) - 1)
     notes: list[str] = []
     text = re.sub(r"\r+\n?", "\n", _decode(name, content, encoding, notes)).rstrip("\x1a")
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
@@ -56,7 +55,7 @@ def _text(name: str, content: bytes, encoding: str) -> Sheet:
     else:
         separator = max(",\t;| ", key=lambda candidate: _regularity(text[:500_000], candidate))
     if separator != " ":
-        check_size(name, "cells", text.count(separator), SMALLER)
+        check_size(name, "cells", text.count(separator))
     reader, rows = _reader(text, separator, strict=True), {}
     try:
         for number, row in enumerate(reader, 1):
@@ -123,10 +122,10 @@ def _workbook(name: str, content: bytes, sheet: str) -> Sheet:
     if content.startswith(b"PK"):
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             unpacked = sum(member.file_size for member in archive.infolist())
-            check_size(name, "bytes in the unpacked workbook", unpacked, SMALLER)
+            check_size(name, "bytes in the unpacked workbook", unpacked)
             for member in archive.namelist():  # one stray cell far away makes a sheet vast in memory
                 if re.search(r"worksheets/[^/]+\.xml$", member):
-                    check_size(name, "cells", _extent(archive.read(member)), f"Clear stray cells. {SMALLER}")
+                    check_size(name, "cells", _extent(archive.read(member)))
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names = book.sheet_names
     asked = [n for n in names if n.casefold() == sheet.casefold()] if sheet else names
@@ -153,8 +152,8 @@ def _parquet(path: Path) -> Sheet:
     from pyarrow import parquet
 
     shape = parquet.read_metadata(path)
-    check_size(path.name, "rows", shape.num_rows, SMALLER)
-    check_size(path.name, "cells", shape.num_rows * shape.num_columns, SMALLER)
+    check_size(path.name, "rows", shape.num_rows)
+    check_size(path.name, "cells", shape.num_rows * shape.num_columns)
     frame = pd.read_parquet(path)
     return Sheet(_typed_frame(path.name, frame.reset_index(drop=not any(frame.index.names))), typed=True)
 
@@ -167,8 +166,8 @@ def _statistical(path: Path, encoding: str) -> Sheet:
     guessed = False
     try:
         shape = read(str(path), metadataonly=True, encoding=encoding or None)[1]
-        check_size(path.name, "rows", shape.number_rows or 0, SMALLER)
-        check_size(path.name, "cells", (shape.number_rows or 0) * shape.number_columns, SMALLER)
+        check_size(path.name, "rows", shape.number_rows or 0)
+        check_size(path.name, "cells", (shape.number_rows or 0) * shape.number_columns)
         frame, meta = read(str(path), encoding=encoding or None)
     except (UnicodeDecodeError, pyreadstat.ReadstatError):
         guessed = not encoding
@@ -187,7 +186,7 @@ def _statistical(path: Path, encoding: str) -> Sheet:
 
 
 def _typed_frame(name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    check_size(name, "rows", len(frame), SMALLER)
+    check_size(name, "rows", len(frame))
     if frame.empty:
         raise InputError(f"{name} has no rows.")
     text = {}
@@ -205,7 +204,7 @@ def _frame(name: str, rows: dict[int, list[str]], notes: list[str]) -> pd.DataFr
     """Find the heading, and leave out titles, comments, blank rows, footnotes and empty columns."""
     body = {n: [cell.strip().strip("\u200b\ufeff") for cell in row] for n, row in rows.items()}
     body = {n: row for n, row in body.items() if any(row)}
-    check_size(name, "rows", len(body) - 1, SMALLER)
+    check_size(name, "rows", len(body) - 1)
     start = _heading(body)
     if start is None:
         raise InputError(f"{name} has no table: it needs a row of column names and rows of data below it.")

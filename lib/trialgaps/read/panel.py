@@ -84,18 +84,11 @@ def load(table: Table, settings: Mapping[str, Any]) -> PanelStudy:
         rows = np.where(slots >= 0, orders[0][slots], -1)
     else:
         analytes, rows = tuple(columns), np.array(orders)
-    check_size(table.name, "analytes", len(analytes), "Analyse the panel in parts.")
-    check_size(
-        table.name,
-        "exported values (imputations × values)",
-        rows.size * settings["imputations"],
-        "Ask for fewer imputations.",
-    )
+    check_size(table.name, "analytes", len(analytes))
+    check_size(table.name, "imputations × values", rows.size * settings["imputations"])
     repeated = "subject" in table.roles and np.bincount(subject[rows[0][rows[0] >= 0]]).max() > 1
     if repeated:
-        check_size(
-            table.name, "values in a repeated-measures panel", rows.size, "Analyse the panel in parts."
-        )
+        check_size(table.name, "values in a repeated-measures panel", rows.size)
     source = np.arange(len(columns))[:, None]
     panel = Panel(
         analytes,
@@ -164,7 +157,7 @@ def _add_absent(table: Table, covariates: list[str]) -> None:
         design = [table.roles[role] for role in ("subject", "group", "period") if role in table.roles]
         sample = table.cells.groupby(design).ngroup().to_numpy()
         analytes, analyte = table.labels(table.roles["analyte"])
-        check_size(table.name, "rows", (sample.max() + 1) * len(analytes), "Analyse the panel in parts.")
+        check_size(table.name, "rows", (sample.max() + 1) * len(analytes))
         there = np.zeros((sample.max() + 1, len(analytes)), dtype=bool)
         there[sample, analyte] = True
         which, lacking = np.nonzero(~there)

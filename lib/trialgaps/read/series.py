@@ -47,20 +47,10 @@ def load(table: Table, settings: Mapping[str, Any]) -> PeriodStudy:
         table, [r for r in ("subject", "period", "time") if r in roles], (subject, period, time)
     )
     times, first, slot = np.unique(time, return_index=True, return_inverse=True)
-    check_size(
-        table.name,
-        "times for one subject",
-        len(times),
-        "Use planned times that subjects share, such as whole hours.",
-    )
+    check_size(table.name, "times for one subject", len(times))
     shape = (len(subjects), 2, len(times))
-    check_size(table.name, "rows", int(np.prod(shape)), "Use planned times that subjects share.")
-    check_size(
-        table.name,
-        "exported values (imputations × values)",
-        int(np.prod(shape)) * settings["imputations"],
-        "Ask for fewer imputations.",
-    )
+    check_size(table.name, "rows", int(np.prod(shape)))
+    check_size(table.name, "imputations × values", int(np.prod(shape)) * settings["imputations"])
 
     rows = np.full(shape, -1)
     rows[subject, period, slot] = np.arange(len(subject))

@@ -14,8 +14,11 @@ from trialgaps.read.table import Table
 MIXES = ("PARAMCD", "PCTESTCD", "ISTESTCD", "LBTESTCD", "PCSPEC", "ISSPEC", "LBSPEC", "DVID", "CMT")
 
 
-def select_rows(table: Table, where: Sequence[str]) -> None:
-    """Keep the observations that pass `where`. Values given for one column are alternatives."""
+def select_rows(table: Table, where: Sequence[str], censoring: bool) -> None:
+    """Keep the observations that pass `where`. Values given for one column are alternatives.
+
+    `censoring` says whether the analysis can use a result that lies beyond a limit.
+    """
     names = {column.upper(): column for column in table.cells.columns}
     nonmem = {"ID", "TIME", "DV"} <= names.keys() and bool({"AMT", "EVID", "MDV", "CENS"} & names.keys())
     wanted: dict[str, list[str]] = {}
@@ -38,11 +41,23 @@ def select_rows(table: Table, where: Sequence[str]) -> None:
     if nonmem:
         _nonmem(table, names)
     if "DTYPE" in names:
-        _derived(table, names)
+        _derived(table, names, censoring)
+    if "ANL01FL" in names and (keys := _record_keys(names)):
+        flagged = table.cells[names["ANL01FL"]].str.upper() == "Y"
+        rivalled = flagged.groupby([table.cells[key] for key in keys]).transform("any")
+        table.leave_out(rivalled & ~flagged, "that repeat a visit whose analysis record ANL01FL marks")
     for text, number in [("AVALC", "AVAL"), *((f"{d}STRESC", f"{d}STRESN") for d in ("PC", "IS", "LB"))]:
         if text in names and number in names:  # "<BLQ" beside a numeric 0: the text is the result
             words, numbers = table.cells[names[text]], table.cells[names[number]]
             coded = words.map(is_coded_word) & ~table.is_missing(names[text])
+            if not censoring:
+                if coded.any():
+                    table.warnings.append(
+                        f"{names[text]} marks {count(coded.sum(), 'result')} as beyond a limit. This analysis"
+                        f" takes {names[number]} as it stands."
+                    )
+                table.cells[names[text]] = numbers
+                continue
             result = words.where(coded | table.is_missing(names[number]), numbers)
             table.cells[names[number]] = result if text != "AVALC" else words.where(coded, numbers)
             table.cells[names[text]] = result
@@ -64,13 +79,19 @@ def refuse_mixes(table: Table) -> None:
                 )
 
 
-def _derived(table: Table, names: dict[str, str]) -> None:
+def _record_keys(names: dict[str, str]) -> list[str]:
+    """The columns that identify an ADaM record, if the file has a visit or time among them."""
+    keys = [name for name in ("AVISIT", "ATPTN", "NFRLT", "APERIOD") if name in names]
+    return [names[name] for name in ("USUBJID", "PARAMCD", *keys) if name in names and keys]
+
+
+def _derived(table: Table, names: dict[str, str], censoring: bool) -> None:
     """ADaM's derived rows are not observations, but one that stands for a censored result keeps its mark."""
     derived = ~table.is_missing(names["DTYPE"])
     kinds = table.cells[names["DTYPE"]]
-    keys = [names[n] for n in ("USUBJID", "PARAMCD", "AVISIT", "ATPTN", "NFRLT", "APERIOD") if n in names]
+    keys = _record_keys(names)
     alone = ~table.cells.duplicated(keys, keep=False).to_numpy() if keys else derived
-    stand_ins = derived & alone & kinds.str.upper().str.contains("LLOQ|BLQ|LOD").to_numpy()
+    stand_ins = derived & alone & censoring & kinds.str.upper().str.contains("LLOQ|BLQ|LOD").to_numpy()
     if stand_ins.any() and "AVAL" in names:
         table.cells.loc[stand_ins, names["AVAL"]] = "BLQ"
         table.note(f"Read {count(stand_ins.sum(), 'derived row')} with no source row as below the limit.")

@@ -17,7 +17,7 @@ from trialgaps.catalogue import AUTO
 from trialgaps.errors import InputError, count, listing, suggestion
 from trialgaps.limits import check_size
 from trialgaps.read.cells import MISSING, bare, fold, natural_order, readings, tidy
-from trialgaps.read.files import SMALLER, read_file
+from trialgaps.read.files import read_file
 
 # A role's columns by their usual names. Upper-case ones are standards, and the first present wins.
 USUAL = {
@@ -247,7 +247,7 @@ def read_table(
     dataset = DATASETS.get(data)
     path = dataset.path if dataset else Path(data).expanduser()
     try:
-        check_size(path.name, "bytes in the file", path.stat().st_size, SMALLER)
+        check_size(path.name, "bytes in the file", path.stat().st_size)
         content = path.read_bytes()
     except FileNotFoundError:
         raise InputError(f"There is no file {data!r}. Bundled data: {listing(DATASETS)}.") from None

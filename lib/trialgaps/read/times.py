@@ -36,7 +36,9 @@ _TIMED = re.compile(r"(.*?)((?:(?<![^\s(])-)?[0-9]+(?:[.,][0-9]+)?)([^0-9]*)")
 def parse_time(label: str) -> tuple[str, float, float | None] | None:
     """`bdi_week 2` is ("bdi", 2, 7): what is left of the label, its number, and its unit in days."""
     words = re.findall(r"[^\W\d_]+", fold(label))
-    if before := [word for word in [bare(label), *words] if word in BEFORE]:
+    # "Baseline (day 1)" is before treatment, but "Week 2 pre" and "Post-baseline" are not.
+    telling = ("baseline", "screening") if any(c.isdigit() for c in label) else BEFORE
+    if "post" not in words and (before := [word for word in [bare(label), *words] if word in telling]):
         stem = "" if before[0] == bare(label) else " ".join(word for word in words if word not in BEFORE)
         return stem, BEFORE[before[0]], 0
     if (number := readings(tidy(label))[0]) is not None:

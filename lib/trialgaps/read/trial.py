@@ -31,7 +31,7 @@ def read_arms(table: Table, reference: str) -> tuple[tuple[str, ...], Integers]:
     """The arms with the reference first, and each row's position among them."""
     column = table.roles["group"]
     labels, arm = table.labels(column)
-    check_size(table.name, "arms", len(labels), f"Is {column!r} the right group column?")
+    check_size(table.name, "arms", len(labels))
     if len(labels) < 2:
         raise InputError(
             f"{table.name}: column {column!r} holds one arm, {labels[0]!r}. Two or more are needed."
@@ -95,14 +95,14 @@ def encode(table: Table, column: str, as_text: bool = False) -> dict[str, Floats
     if not as_text and numeric.mean() > 0.5:  # a stray word among numbers is a fault, not a level
         return {column: table.numbers(column)}
     levels, level = table.labels(column)
-    check_size(table.name, "model terms", len(levels), f"Merge levels of {column!r}, or leave it out.")
+    check_size(table.name, "model terms", len(levels))
     table.note(f"{column} is a categorical term, with levels {listing(levels)}.")
     return {f"{column} = {levels[i]}": (level == i).astype(float) for i in range(1, len(levels))}
 
 
 def independent_terms(table: Table, arm: Integers, terms: dict[str, Floats]) -> dict[str, Floats]:
     """The terms less any that is constant or a combination of arms and earlier terms, with a warning."""
-    check_size(table.name, "model terms", len(terms) + arm.max() + 1, "Use fewer covariates.")
+    check_size(table.name, "model terms", len(terms) + arm.max() + 1)
     x, kept = np.eye(arm.max() + 1)[arm], {}
     for name, values in terms.items():
         wider = np.column_stack([x, (values - values.mean()) / (values.std() or 1)])

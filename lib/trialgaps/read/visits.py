@@ -1,5 +1,6 @@
 """A longitudinal trial's table becomes checked `Visits`."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -45,12 +46,8 @@ def load(table: Table, settings: Mapping[str, Any]) -> VisitStudy:
     if when.upper() == "AVISIT":  # ADaM leaves it empty on rows that are not for analysis by visit
         unscheduled |= table.cells[when] == ""
     table.leave_out(unscheduled, "that belong to no scheduled visit")
-    check_size(
-        table.name,
-        "visits",
-        table.cells[when].map(fold).nunique() - 2,
-        "Is the visit column right? It needs planned visits, not dates.",
-    )
+    check_size(table.name, "visits", table.cells[when].map(fold).nunique())
+    check_size(table.name, "patient visits", len(table.cells))
     subject = table.labels(table.roles["subject"])[1]
     visits, visit, times = in_time_order(table, "visit", settings["visit_order"])
     trial.refuse_duplicates(table, ("subject", "visit"), (subject, visit))
@@ -72,7 +69,7 @@ def load(table: Table, settings: Mapping[str, Any]) -> VisitStudy:
     table.cells, visit, baseline = table.cells[kept], visit[kept], baseline[kept]
 
     subjects, subject = table.labels(table.roles["subject"])
-    check_size(table.name, "patient visits", len(subjects) * (len(visits) - first), "Analyse fewer visits.")
+    check_size(table.name, "patient visits", len(subjects) * (len(visits) - first))
     arms, arm = trial.read_arms(table, settings["reference"])
     arm = trial.per_subject(table, subject, arm, table.roles["group"])
     own_row = np.unique(subject, return_index=True)[1]
@@ -142,6 +139,13 @@ def _first_follow_up(table: Table, visits: tuple[str, ...], visit: Integers) -> 
         )
     if first == len(visits):
         raise InputError(f"{table.name}: there is no visit after the baseline. Visits: {listing(visits)}.")
+    if loose := [
+        label for label in visits if re.search(r"end of|endpoint|last|early|termination", fold(label))
+    ]:
+        table.warnings.append(
+            f"{listing(loose)} is analysed as a visit. If it only repeats each subject's last value, or falls"
+            " at different times, keep just the planned visits with -p where."
+        )
     before_treatment = f" Before treatment: {listing(visits[:first])}." * bool(first)
     table.note(f"Follow-up visits, in order: {listing(visits[first:], 24)}.{before_treatment}")
     return first
@@ -184,12 +188,7 @@ def _check_enough(table: Table, design: Visits, imputations: int | None) -> None
         np.bincount(design.arm, design.seen.any(axis=1)).astype(int),
         "subjects seen after baseline",
     )
-    check_size(
-        table.name,
-        "exported values (imputations × values)",
-        len(table.cells) * (imputations or 400),
-        "Ask for fewer imputations.",
-    )
+    check_size(table.name, "imputations × values", len(table.cells) * (imputations or 400))
     if not supported_visits(design).any():
         raise InputError(
             f"{table.name}: no visit has enough subjects in every arm for the model. Use fewer covariates or"

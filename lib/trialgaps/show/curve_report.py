@@ -151,7 +151,7 @@ class CurveReport:
         other = (
             "the other start did not converge"
             if np.isnan(fit.other_loglik)
-            else f"the other start reached a log-likelihood of {number(fit.other_loglik, 2)}"
+            else f"the other start reached a log-likelihood of about {number(fit.other_loglik, 0)}"
         )
         error = (
             "Error that grows with the concentration fits clearly better than constant error."

@@ -60,7 +60,9 @@ def plain_log_ticks(axis: Axis) -> None:
     low, high = sorted(axis.get_view_interval())
     decades = np.log10(high / low)
     axis.set_major_locator(
-        MaxNLocator(5) if decades < 0.8 else LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=8)
+        MaxNLocator(6, steps=[1, 2, 5, 10])
+        if decades < 0.8
+        else LogLocator(subs=(1, 2, 5) if decades < 2.5 else (1,), numticks=8)
     )
     axis.set_major_formatter("{x:g}")
     axis.set_minor_locator(NullLocator())

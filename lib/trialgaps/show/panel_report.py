@@ -78,7 +78,7 @@ class PanelReport:
             return f"No effect can be estimated. For {name}, {term}, {best.remark}.{bound}"
         result = f"{term}: the {measure} is {effect(best, panel.log, self.confidence)}"
         if len(sound) == 1:
-            return f"{name}, {result}, with p {'= ' * (best.p_value >= 0.001)}{p_value(best.p_value)}."
+            return f"For {name}, {result}, with p {'= ' * (best.p_value >= 0.001)}{p_value(best.p_value)}."
         alpha = 1 - self.confidence
         return (
             f"Significant at {percent(alpha)} after Holm's adjustment: {(sound.holm < alpha).sum()} of "

@@ -13,6 +13,7 @@ from trialgaps.export import long_layout, result_rows
 from trialgaps.impute.periods import PeriodAnalysis
 from trialgaps.impute.pool import pool
 from trialgaps.models.splitplot import change_scores, split_plot
+from trialgaps.read.cells import is_number
 from trialgaps.read.series import PeriodStudy
 from trialgaps.show.text import comparisons, number, p_value
 
@@ -76,8 +77,9 @@ class PeriodReport:
 
     def headline(self) -> str:
         trial = self.study.trial
+        first, last = (f"period {label}" if is_number(label) else label for label in trial.periods)
         measure = f"the {'ratio of fold changes' if trial.log else 'difference in change'} in mean"
-        measure += f" {self.study.table.label('outcome')} from {trial.periods[0]} to {trial.periods[1]}"
+        measure += f" {self.study.table.label('outcome')} from {first} to {last}"
         return comparisons(measure, self.estimates.loc["mixed"], trial.log, self.confidence)
 
     def summary(self) -> str:

@@ -45,14 +45,18 @@ def show_table(
                 body += divider.format(len(row) + 1, group)
             label = label[1]
         cells = (Markup('<td class="{}">{}</td>').format(*pair) for pair in zip(kinds, row, strict=True))
-        body += Markup('<tr><th scope="row">{}</th>{}</tr>\n').format(label, Markup().join(cells))
+        line = Markup('<tr><th scope="row" class="{}">{}</th>{}</tr>\n')
+        body += line.format("long" if len(str(label)) > 14 else "short", label, Markup().join(cells))
     html = Markup(
-        '<figure class="table"><figcaption>{0}</figcaption><div class="scroll" tabindex="0">'
+        '<figure class="table{4}"><figcaption>{0}</figcaption><div class="scroll" tabindex="0">'
         "<table><thead>{1}</thead><tbody>\n{2}</tbody></table></div></figure>"
     )
     if folded:
         html = Markup('<details class="more"><summary>{3}</summary>') + html + Markup("</details>")
-    publish(html.format(caption, head, body, caption.partition(":")[0]), f"{caption}\n{text.to_string()}")
+    publish(
+        html.format(caption, head, body, caption.partition(":")[0], " small" * (len(frame) < 16)),
+        f"{caption}\n{text.to_string()}",
+    )
 
 
 def _rounded(column: pd.Series, places: int | None) -> pd.Series:

@@ -16,16 +16,7 @@ from trialgaps.models.mmrm import Mmrm
 from trialgaps.models.selection_fit import LikelihoodFits, Maximum, Posterior
 from trialgaps.read.cells import is_number
 from trialgaps.read.visits import VisitStudy
-from trialgaps.show.text import (
-    comparisons,
-    decimals,
-    effect,
-    effect_table,
-    number,
-    p_value,
-    percent,
-    span,
-)
+from trialgaps.show.text import comparisons, decimals, effect, effect_table, number, p_value, percent, span
 
 PLANS = STRATEGIES | {"by_subject": "Each subject's own strategy"}
 METHODS = {
