@@ -62,6 +62,13 @@ def test_curve_solves_its_differential_equations_even_where_the_rates_meet(ka):
     assert_allclose(concentration(time, 4.5, np.log([ke, ka, cl])), amounts.y[1] * ke / cl, rtol=1e-7)
 
 
+def test_curves_with_no_noise_are_not_drawn_from():
+    exact = replace(
+        THEOPH, value=concentration(THEOPH.time, THEOPH.dose, np.array([-2.5, 0.5, -3.2])).round(6)
+    )
+    assert "fit exactly" in fit_compartment(exact).problem
+
+
 def test_non_convergence_is_a_result(monkeypatch):
     monkeypatch.setattr(compartment, "MAX_ROUNDS", 1)
     assert "had not converged" in fit_compartment(THEOPH).problem

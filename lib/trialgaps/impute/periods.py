@@ -1,5 +1,6 @@
 """A two-period trial analysed five ways."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -62,7 +63,7 @@ def analyse_periods(
         "bootstrap_hot_deck": pooled(scale(bootstrap_means(cleaned, max(sets, LEAST_BOOTSTRAP_SETS), rng))),
     }
     if flagged.any():
-        estimates["mixed_without_outliers"] = t_inference(
-            *interactions(fit_periods(trial.arm, scale(cleaned.value))), confidence
-        )
+        with suppress(np.linalg.LinAlgError):  # with no variation left there is no such analysis to show
+            trimmed = fit_periods(trial.arm, scale(cleaned.value))
+            estimates["mixed_without_outliers"] = t_inference(*interactions(trimmed), confidence)
     return PeriodAnalysis(estimates, mixed, scale, flagged, deck, completed, averaged)

@@ -34,7 +34,7 @@ def ancova(x: Floats, arms: int, completed: Floats) -> tuple[Floats, Floats]:
     """Each arm less the reference at each visit, and its variance, from (..., subjects, visits)."""
     inverse = np.linalg.inv(x.T @ x)
     coefficients = inverse @ x.T @ completed
-    residual = ((completed - x @ coefficients) ** 2).sum(axis=-2) / (len(x) - x.shape[1])
+    residual = ((completed - x @ coefficients) ** 2).sum(axis=-2) / max(len(x) - x.shape[1], 1)
     contrasts = np.eye(x.shape[1])[1:arms] - np.eye(x.shape[1])[0]
     return (contrasts @ coefficients).mT, residual[..., None] * ((contrasts @ inverse) * contrasts).sum(
         axis=1

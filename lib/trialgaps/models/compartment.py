@@ -135,6 +135,9 @@ def refit(curves: Curves, fit: CompartmentFit, tolerance: float = 1e-4) -> Compa
                     [fit.fixed - last.fixed, fit.sd - last.sd, [fit.sigma / last.sigma - 1]]
                 )
                 settled, move = move < 30 * tolerance, min(np.abs(moves).max(), 1)
+                if fit.sigma < 1e-4 * np.nanmax(curves.value):
+                    problem = "the curves fit exactly, which leaves no error to draw from"
+                    break
                 if mixed.converged and settled and move < tolerance:
                     if mixed.se.max() < 3:
                         return fit

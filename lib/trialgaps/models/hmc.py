@@ -47,7 +47,7 @@ def sample(
             for leap in range(steps):
                 momentum += (own if leap else own / 2) * (found[1] @ root)
                 position = (position + own * (momentum @ root.T)).clip(-50, 50)
-                found = _safely(density, position)
+                found = safely(density, position)
             momentum += own / 2 * (found[1] @ root)
             gain = np.nan_to_num(energy - (momentum**2).sum(axis=1) / 2 + found[0], nan=-np.inf)
             consider(position, found, gain)
@@ -58,7 +58,7 @@ def sample(
                     modes[target]
                     + (roots[target] @ inverses[source] @ (theta - modes[source])[..., None])[..., 0]
                 )
-                found = _safely(density, jump)
+                found = safely(density, jump)
                 consider(jump, found, found[0] - value + log_volumes[target] - log_volumes[source])
             kept[done] = theta
             if done < WARM_UP:
@@ -74,7 +74,8 @@ def sample(
     return Chains(kept[WARM_UP:].swapaxes(0, 1), divergences, len(modes))
 
 
-def _safely(density: Callable[[Floats], tuple[Floats, Floats]], theta: Floats) -> tuple[Floats, Floats]:
+def safely(density: Callable[[Floats], tuple[Floats, Floats]], theta: Floats) -> tuple[Floats, Floats]:
+    """The density and its gradient, with NaN where parameters are too extreme to evaluate."""
     try:
         return density(theta)
     except np.linalg.LinAlgError:

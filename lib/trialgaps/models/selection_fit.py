@@ -39,7 +39,7 @@ def maximise(model: Selection, start: Floats, held: int = 0, errors: bool = True
     ][:size]
 
     def descend(step: Floats) -> tuple[float, Floats]:
-        value, gradient = model(np.r_[start[:size] + spread * step, start[size:]][None])
+        value, gradient = hmc.safely(model, np.r_[start[:size] + spread * step, start[size:]][None])
         if not (np.isfinite(value[0]) and np.isfinite(gradient).all()):
             return 1e100, np.zeros(size)
         return -value[0], -gradient[0, :size] * spread

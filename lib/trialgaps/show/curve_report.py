@@ -14,7 +14,7 @@ from trialgaps.impute.ranking import METHODS, Ranking
 from trialgaps.models.compartment import TERMS, CompartmentFit
 from trialgaps.models.lines import DEGREES, MODELS, ssi_table
 from trialgaps.read.curves import CurveStudy
-from trialgaps.show.text import decimals, estimate_with_interval, number, percent, span
+from trialgaps.show.text import decimals, estimate_with_interval, number, percent, span, unlog
 
 MEASURES = {"auc": "AUC", "cmax": "Cmax"}
 
@@ -39,7 +39,7 @@ class CurveReport:
     def headline(self) -> str:
         curves, means = self.study.curves, self.exposure.means
         imputed, observed = (means.loc["auc", way] for way in ("imputed", "observed"))
-        middle, lower, upper = np.exp(imputed[["estimate", "lower", "upper"]])
+        middle, lower, upper = unlog(imputed[["estimate", "lower", "upper"]])
         estimate = (
             f"the geometric mean AUC is {estimate_with_interval(middle, lower, upper, self.confidence)}"
         )
@@ -48,7 +48,7 @@ class CurveReport:
         else:
             opening = (
                 f"With {(~curves.observed).sum():,} of {len(curves.value):,} samples imputed, {estimate}, "
-                f"against {number(np.exp(observed.estimate))} from the measured samples alone."
+                f"against {number(unlog(observed.estimate))} from the measured samples alone."
             )
         return f"{opening} Best at predicting a left-out sample: {_lower(METHODS[self.ranking.best])}."
 
@@ -131,7 +131,7 @@ class CurveReport:
     def parameter_table(self) -> pd.DataFrame:
         z, columns = ndtri((1 + self.confidence) / 2), {}
         for fit in self.fits.values():
-            typical = np.exp([fit.fixed, fit.fixed - z * fit.se, fit.fixed + z * fit.se]).T
+            typical = unlog([fit.fixed, fit.fixed - z * fit.se, fit.fixed + z * fit.se]).T
             cells = [estimate_with_interval(*three) for three in typical]
             cells += [number(sd, 3) for sd in fit.sd]
             cells += [
@@ -203,7 +203,7 @@ class CurveReport:
         rows = {}
         for (measure, way), mean in self.exposure.means.iterrows():
             if way == "observed" or not self.study.curves.observed.all():
-                middle, lower, upper = np.exp([mean.estimate, mean.lower, mean.upper])
+                middle, lower, upper = unlog([mean.estimate, mean.lower, mean.upper])
                 rows[f"{MEASURES[measure]}, {'measured only' if way == 'observed' else way}"] = {
                     "Subjects": int(mean.n),
                     "Geometric mean": number(middle),
@@ -224,7 +224,7 @@ class CurveReport:
             ).means
             rows[f"× {factor:g}"] = {
                 name: estimate_with_interval(
-                    *np.exp(means.loc[(measure, "imputed"), ["estimate", "lower", "upper"]])
+                    *unlog(means.loc[(measure, "imputed"), ["estimate", "lower", "upper"]])
                 )
                 for measure, name in MEASURES.items()
             }

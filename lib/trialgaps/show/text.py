@@ -69,15 +69,20 @@ def estimate_with_interval(estimate: float, lower: float, upper: float, level: f
     return f"{number(estimate, places)} ({name}{span(lower, upper, places)})"
 
 
+def unlog(values: Any) -> Any:
+    """Back from logs. An interval on almost no degrees of freedom may quietly reach infinity."""
+    with np.errstate(over="ignore"):
+        return np.exp(values)
+
+
 def p_value(p: float) -> str:
     return "< 0.001" if p < 0.001 else number(p, 3)
 
 
 def effect(row: Any, log: bool, level: float | None = None) -> str:
     """A row's estimate and interval, as a ratio if they are logs. With no estimate, any one-sided bound."""
-    estimate, lower, upper = (
-        math.exp(min(v, 700)) if log and v < math.inf else v for v in (row.estimate, row.lower, row.upper)
-    )
+    ends = np.array([row.estimate, row.lower, row.upper], dtype=float)
+    estimate, lower, upper = unlog(ends) if log else ends
     if not math.isnan(estimate):
         return estimate_with_interval(estimate, lower, upper, level)
     if math.isnan(lower):
