@@ -163,7 +163,8 @@ def test_build_carries_on_past_a_failure(tmp_path):
     index = BeautifulSoup((tmp_path / "site/index.html").read_text(encoding="utf-8"), "html.parser")
     run = json.loads((tmp_path / "site/good/run.json").read_text(encoding="utf-8"))
     assert all(text in index.text for text in (run["question"], run["headline"], "<i>PK", "bad failed"))
-    assert all((tmp_path / "site" / link["href"]).exists() for link in index.select("a"))
+    for target in (link["href"] for link in index.select("a")):
+        assert index.find(id=target[1:]) if target[0] == "#" else (tmp_path / "site" / target).exists()
 
 
 @pytest.mark.parametrize(
