@@ -20,6 +20,7 @@ from trialgaps.show.figures import (
     panels,
     plain_log_ticks,
 )
+from trialgaps.show.text import unlog
 
 STYLES = {
     "conventional": ("k", "o"),
@@ -140,7 +141,7 @@ def volcano(sound: pd.DataFrame, log: bool, label: str, alpha: float) -> tuple[F
         (~found, GREY, "o", "Not significant"),
         (found, SOUND, "s", "Significant by Benjamini-Hochberg"),
     ):
-        x = np.exp(sound.estimate[rows]) if log else sound.estimate[rows]
+        x = unlog(sound.estimate[rows], log)
         axes.plot(
             x, -np.log10(sound.p_value[rows].clip(1e-300)), marker, color=color, ms=3, alpha=0.6, label=name
         )

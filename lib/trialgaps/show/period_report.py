@@ -15,7 +15,7 @@ from trialgaps.impute.pool import pool
 from trialgaps.models.splitplot import change_scores, split_plot
 from trialgaps.read.cells import is_number
 from trialgaps.read.series import PeriodStudy
-from trialgaps.show.text import comparisons, number, p_value
+from trialgaps.show.text import comparisons, number, p_value, unlog
 
 METHODS = {
     "mixed": "Mixed model",
@@ -86,7 +86,7 @@ class PeriodReport:
         trial = self.study.trial
         gaps = np.isnan(trial.value)
         others = self.estimates.xs(self.contrasts[0], level=1).estimate.dropna()
-        others = np.exp(others) if trial.log else others
+        others = unlog(others, trial.log)
         return (
             f"Of {gaps.size:,} planned values, {gaps.sum():,} are missing, with"
             f" {count(gaps.all(axis=2).sum(), 'whole period')} lost. The estimate comes from a mixed model on"

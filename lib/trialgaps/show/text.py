@@ -69,10 +69,10 @@ def estimate_with_interval(estimate: float, lower: float, upper: float, level: f
     return f"{number(estimate, places)} ({name}{span(lower, upper, places)})"
 
 
-def unlog(values: Any) -> Any:
-    """Back from logs. An interval on almost no degrees of freedom may quietly reach infinity."""
+def unlog(values: Any, log: bool = True) -> Any:
+    """Back from logs, if `log`. An interval on almost no degrees of freedom may quietly reach infinity."""
     with np.errstate(over="ignore"):
-        return np.exp(values)
+        return np.exp(values) if log else values
 
 
 def p_value(p: float) -> str:
@@ -82,7 +82,7 @@ def p_value(p: float) -> str:
 def effect(row: Any, log: bool, level: float | None = None) -> str:
     """A row's estimate and interval, as a ratio if they are logs. With no estimate, any one-sided bound."""
     ends = np.array([row.estimate, row.lower, row.upper], dtype=float)
-    estimate, lower, upper = unlog(ends) if log else ends
+    estimate, lower, upper = unlog(ends, log)
     if not math.isnan(estimate):
         return estimate_with_interval(estimate, lower, upper, level)
     if math.isnan(lower):

@@ -16,7 +16,17 @@ from trialgaps.models.mmrm import Mmrm
 from trialgaps.models.selection_fit import LikelihoodFits, Maximum, Posterior
 from trialgaps.read.cells import is_number
 from trialgaps.read.visits import VisitStudy
-from trialgaps.show.text import comparisons, decimals, effect, effect_table, number, p_value, percent, span
+from trialgaps.show.text import (
+    comparisons,
+    decimals,
+    effect,
+    effect_table,
+    number,
+    p_value,
+    percent,
+    span,
+    unlog,
+)
 
 PLANS = STRATEGIES | {"by_subject": "Each subject's own strategy"}
 METHODS = {
@@ -174,8 +184,7 @@ class VisitReport:
             return (
                 f"Nobody had dropped out by {self.last_visit}, so no assumption about dropout can move this."
             )
-        back = np.exp if trial.log else np.positive
-        curve = back(self.profile.xs(term, level=1).estimate)
+        curve = unlog(self.profile.xs(term, level=1).estimate, trial.log)
         jump = self.estimates.loc["conditional_mean_j2r", term]
         return (
             f"This assumes that the {gone} of {len(trial.subjects)} subjects who had dropped out are missing"
@@ -262,7 +271,7 @@ class VisitReport:
     def means_table(self) -> pd.DataFrame:
         means = self.means()
         ends = means[["estimate", "lower", "upper"]]
-        ends = np.exp(ends) if self.trial.log else ends
+        ends = unlog(ends, self.trial.log)
         places = decimals(ends.abs().to_numpy().mean())
         text = ends.apply(
             lambda row: f"{number(row.estimate, places)} ({span(row.lower, row.upper, places)})", axis=1
@@ -369,5 +378,5 @@ class VisitReport:
         drawn = self.reference.multiple.completed[self.reference.exported] + trial.baseline[:, None]
         rows = study.rows[:, np.isin(study.trial.visits, trial.visits)]
         values = np.tile(study.values, (1 + len(drawn), 1))
-        values[1:, rows[~trial.seen]] = (np.exp(drawn) if trial.log else drawn)[:, ~trial.seen]
+        values[1:, rows[~trial.seen]] = unlog(drawn, trial.log)[:, ~trial.seen]
         return long_layout(study.table, {study.table.roles["outcome"]: values})
