@@ -90,6 +90,15 @@ def test_with_no_donor_the_mixed_model_still_reports(load):
     assert "no donor for 30 values" in found.warnings()[0]
 
 
+def test_an_incomplete_donor_has_some_of_the_times_that_are_missing():
+    rng = np.random.default_rng(0)
+    trial = paper.synthetic_trial(rng, 0, hours=48)
+    deck, lacking = nearest_neighbour(trial, 20, rng), np.isnan(trial.value)
+    assert deck.partial
+    for who, period in np.argwhere(lacking.any(axis=2)):
+        assert (lacking[who, period] & ~lacking[deck.donors[:, who, period], period]).any(axis=1).all()
+
+
 def test_tied_donors_go_in_label_order():
     trial = paper.synthetic_trial(np.random.default_rng(0), 0, gaps=False)
     trial.value[0, 0, 0] = np.nan

@@ -92,7 +92,9 @@ def nearest_neighbour(trial: Periods, sets: int, rng: np.random.Generator, noise
                 apart[lost] = distances(series, recipients[lost], candidates)
         apart = np.nan_to_num(apart, nan=np.inf)
         ranking = apart.argsort(axis=1, kind="stable")
-        had = (recipients[:, None] == candidates) * sets  # so that nobody donates to themselves
+        # Anyone who has none of a recipient's missing times, the recipient included, comes last in every set.
+        lacking = np.isnan(value[:, period])
+        had = (1.0 * lacking[recipients] @ ~lacking[candidates].T == 0) * sets
         for m in range(sets):
             used, chosen = np.zeros(len(candidates), dtype=int), np.empty(len(recipients), dtype=int)
             for r, near in enumerate(ranking):

@@ -109,10 +109,11 @@ def changes(trial: Periods, analysis: PeriodAnalysis, label: str) -> tuple[Figur
 
 
 def one_recipient(study: PeriodStudy, analysis: PeriodAnalysis) -> tuple[Figure, str]:
-    """The first set's filling of the series that is nearest to half missing."""
+    """The first set's filling of the series whose own donor supplies nearest to half of it."""
     trial, deck = study.trial, analysis.deck
     value = np.where(analysis.outliers, np.nan, trial.value)
-    balance = np.where(deck.donors[0] >= 0, np.abs(np.isnan(value).mean(axis=2) - 0.45), np.inf)
+    supplied = np.isnan(value) & ~np.isnan(value[deck.donors[0], [0, 1]])
+    balance = np.where(deck.donors[0] >= 0, np.abs(supplied.mean(axis=2) - 0.45), np.inf)
     who, period = np.unravel_index(balance.argmin(), balance.shape)
     donor, gaps = deck.donors[0, who, period], np.isnan(value[who, period])
     figure, (axes,) = panels(height=3.3)
