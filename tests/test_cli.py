@@ -236,6 +236,8 @@ def test_an_interrupted_run_leaves_no_kernel_and_no_output(action, stop, tmp_pat
         [sys.executable, "-m", "trialgaps", *arguments],
         cwd=tmp_path,
         start_new_session=True,
+        # A test run started in the background ignores Ctrl-C, and the command would inherit that.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
         stderr=subprocess.PIPE,
         text=True,
     )
