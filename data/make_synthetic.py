@@ -70,6 +70,30 @@ def parallel(rng: np.random.Generator) -> pd.DataFrame:
     return pd.concat(frames)
 
 
+def longitudinal(rng: np.random.Generator) -> pd.DataFrame:
+    """Two arms of 40, a baseline and three visits. Each marker shows another thing that such trials do."""
+    visits, treated = np.array(["Baseline", "Week 4", "Week 12", "Week 24"]), np.arange(80)[:, None] % 2
+    lag = np.abs(np.subtract.outer(np.arange(4), np.arange(4)))
+    root = np.linalg.cholesky(np.where(lag == 0, 1, 0.45 + 0.3 * 0.5**lag))
+    # The mean log, the limit, the drug's effect at each visit, and the ratio of the arms' SDs.
+    markers: dict[str, tuple[float, int, list[float], float]] = {
+        "Marker A": (2.2, 5, [0, -0.05, -0.3, -0.7], 1),  # an effect that comes late
+        "Marker B": (1.6, 5, [0, 0, 0, 0], 1.5),  # a wider spread, and no effect
+        "Marker C": (3.6, 2, [0, -1.5, -3.5, -6], 1),  # suppressed until nothing is quantified
+        "Marker D": (4.0, 1, [0, 0.5, 0.2, 0], 1),  # an effect that fades, with nothing censored
+        "Marker E": (0.9, 2, [0, 0, 0, 0], 1),
+    }
+    who, visit = np.indices((80, 4)).reshape(2, -1)
+    frame = pd.DataFrame({"subject": [f"S{i + 1:02}" for i in who], "visit": visits[visit]})
+    frame.insert(1, "arm", np.where(who % 2, "Drug", "Placebo"))
+    for name, (level, limit, effects, ratio) in markers.items():
+        spread = 0.8 * np.where(treated * (np.arange(4) > 0), ratio, 1)
+        value = np.exp(level + treated * effects + spread * (rng.normal(size=(80, 4)) @ root.T)).ravel()
+        frame[name] = np.where(value < limit, f"<{limit}", [f"{own:.2f}" for own in value])
+    stayed = rng.choice([2, 3, 4], 80, p=[0.06, 0.08, 0.86])
+    return frame.assign(**{name: frame[name].where(visit < stayed[who], "") for name in markers})
+
+
 def meld(rng: np.random.Generator) -> pd.DataFrame:
     """The cirrhosis paper's counts. Dropout is MAR: logistic, with slope 0.15 on the last change."""
     seen = (
@@ -146,7 +170,8 @@ def planned(rng: np.random.Generator) -> pd.DataFrame:
 
 def files() -> dict[str, str]:
     frames = {
-        make.__name__: make(np.random.default_rng(SEED)) for make in (itch, markers, parallel, meld, planned)
+        make.__name__: make(np.random.default_rng(SEED))
+        for make in (itch, markers, parallel, longitudinal, meld, planned)
     }
     return {
         f"{name}_synthetic.csv": frame.to_csv(index=False, lineterminator="\n")

@@ -71,6 +71,11 @@ DATASETS = {
         True,
         settings={"covariates": ["age", "site"]},
     ),
+    "longitudinal": Dataset(
+        "longitudinal_synthetic.csv",
+        "A synthetic trial of 80 subjects and five markers, with a baseline and three visits",
+        True,
+    ),
     "copper": Dataset(
         "copper.csv",
         "Real copper concentrations in the groundwater of two zones, with several limits (Millard and"

@@ -81,6 +81,22 @@ class Panel:
     arm: Integers  # -1 where an analyte has fewer samples than the longest, or a sample is set aside
     subject: Integers | None = None  # None unless subjects were sampled more than once
     log: bool = False
+    visit: Integers | None = None  # positions in `visits`; None if there is only one
+    visits: tuple[str, ...] = ("",)  # a crossover's periods are not visits, but terms of `x`
+    before: int = 0  # how many of the visits come before treatment
+
+    @property
+    def when(self) -> Integers:
+        return np.zeros_like(self.arm) if self.visit is None else self.visit
+
+    @property
+    def crossover(self) -> bool:
+        """Whether some subject was sampled in several arms."""
+        if self.subject is None:
+            return False
+        used = (self.arm >= 0) & (self.when >= self.before)
+        who = (self.subject + self.subject.size * np.arange(len(used))[:, None])[used]
+        return len(np.unique(who * len(self.arms) + self.arm[used])) > len(np.unique(who))
 
     @property
     def measured(self) -> Flags:
@@ -102,11 +118,15 @@ class Panel:
         """Counts, as (analytes, arms)."""
         return np.stack([(flags & (self.arm == k)).sum(axis=1) for k in range(len(self.arms))], axis=1)
 
+    def per_cell(self, flags: Flags) -> Integers:
+        """Counts, as (analytes, arms, visits)."""
+        return np.stack([self.per_arm(flags & (self.when == j)) for j in range(len(self.visits))], axis=2)
+
     def take(self, analytes: Integers) -> "Panel":
-        subject = None if self.subject is None else self.subject[analytes]
+        subject, visit = (None if own is None else own[analytes] for own in (self.subject, self.visit))
         names = tuple(self.analytes[i] for i in analytes)
         low, high, x, arm = self.low[analytes], self.high[analytes], self.x[analytes], self.arm[analytes]
-        return Panel(names, self.arms, low, high, x, arm, subject, self.log)
+        return Panel(names, self.arms, low, high, x, arm, subject, self.log, visit, self.visits, self.before)
 
     def only(self, samples: Flags) -> "Panel":
         """The panel with all other samples set aside."""

@@ -110,7 +110,7 @@ def _widen(
     for column, values in outcomes.items():
         for name, rows in long.groupby(table.origins[column]).indices.items():
             rows = rows[long.index[rows] > 0]  # a time that only the other period has is in no column
-            if not len(rows):
+            if not name or not len(rows):
                 continue
             widened[name] = np.full((len(values), len(wide)), np.nan)
             widened[name][:, wide.index.get_indexer(long.index[rows])] = values[:, rows]

@@ -1,4 +1,4 @@
-"""A trial with two periods: the mixed model, and the hot decks beside it."""
+"""A trial with two periods: the model of adjusted means, and the other analyses beside it."""
 
 from functools import cached_property
 
@@ -8,13 +8,14 @@ import pandas as pd
 from trialgaps.analyses.base import Analysis
 from trialgaps.analyses.export import long_layout, result_rows
 from trialgaps.arrays import Floats
-from trialgaps.impute.periods import PeriodAnalysis, analyse_periods, fit_observed_means
+from trialgaps.impute.periods import PeriodAnalysis, analyse_periods, fit_adjusted_means
 from trialgaps.impute.pool import pool, t_inference
-from trialgaps.models.mixed import MixedFit
-from trialgaps.models.splitplot import Scale, change_scores, interactions, split_plot
+from trialgaps.models.rhythm import RhythmFit
+from trialgaps.models.splitplot import change_scores, split_plot
 from trialgaps.read.periods import PeriodStudy
 
 METHODS = (
+    "adjusted_means",
     "mixed",
     "mixed_without_outliers",
     "complete_case",
@@ -26,8 +27,8 @@ METHODS = (
 
 class PeriodsAnalysis(Analysis[PeriodStudy]):
     @cached_property
-    def primary_fit(self) -> tuple[Scale, MixedFit]:
-        return fit_observed_means(self.study.trial)
+    def primary_fit(self) -> RhythmFit:
+        return fit_adjusted_means(self.study.trial)
 
     @cached_property
     def analysis(self) -> PeriodAnalysis:
@@ -43,8 +44,8 @@ class PeriodsAnalysis(Analysis[PeriodStudy]):
 
     @cached_property
     def effects(self) -> pd.DataFrame:
-        """The mixed model's, by contrast."""
-        return t_inference(*interactions(self.primary_fit[1]), self.confidence).frame(self.contrasts)
+        """The default's, by contrast."""
+        return t_inference(*self.primary_fit.effects, self.confidence).frame(self.contrasts)
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -67,6 +68,20 @@ class PeriodsAnalysis(Analysis[PeriodStudy]):
                     "Group", ["f_subject", "p_subject"]
                 ].to_numpy()
         return tables
+
+    def rhythms(self) -> tuple[Floats, Floats]:
+        """Each arm's mean course through each period, and the share of its series with a gap at each time.
+
+        Both are (arms, 2, times). A series with nothing seen is no part of either.
+        """
+        trial, fit = self.study.trial, self.primary_fit
+        seen = np.where(np.isnan(trial.value).all(axis=2, keepdims=True), np.nan, np.isnan(trial.value))
+        own = [trial.arm == k for k in range(len(trial.arms))]
+        gaps = np.array([np.nanmean(seen[arm], axis=0) for arm in own])
+        level = np.array([np.nanmean(fit.means[arm], axis=0) for arm in own])[..., None]
+        course = (np.exp(level) - fit.scale.offset) * fit.rhythm if trial.log else level + fit.rhythm
+        unseen = np.array([np.isnan(trial.value[arm]).all(axis=0) for arm in own])
+        return np.where(unseen, np.nan, course), np.where(np.isnan(fit.rhythm), np.nan, gaps)
 
     def information(self) -> pd.DataFrame:
         """The share of each term's variance that the hot deck's sets attribute to the gaps."""
@@ -100,8 +115,8 @@ class PeriodsAnalysis(Analysis[PeriodStudy]):
         return result_rows(self.effects, self.study.table.roles["outcome"], "primary", self.contrasts)
 
     def source_of_primary(self) -> dict[str, str | None]:
-        model = "Mixed model of the observed period means"
-        return {"method": "mixed", "model": model, "visit": self.study.trial.periods[1]}
+        model = "Period means adjusted for the times seen, with a variance for each period"
+        return {"method": "adjusted_means", "model": model, "visit": self.study.trial.periods[1]}
 
     def method_rows(self) -> pd.DataFrame:
         variances = pd.DataFrame(
@@ -112,7 +127,10 @@ class PeriodsAnalysis(Analysis[PeriodStudy]):
             .set_axis(["estimate"], axis=1)
             .rename(index="fmi {}".format, level=1)
         )
-        rows = pd.concat([self.estimates, pd.concat({"mixed": variances}), shares])
+        covariance = self.primary_fit.covariance
+        names = [*(f"variance in {period}" for period in self.study.trial.periods), "covariance"]
+        own = pd.DataFrame({"estimate": [*covariance.diagonal(), covariance[0, 1]]}, names)
+        rows = pd.concat([self.estimates, pd.concat({"mixed": variances, "adjusted_means": own}), shares])
         return result_rows(
             rows, self.study.table.roles["outcome"], *(rows.index.get_level_values(level) for level in (0, 1))
         )

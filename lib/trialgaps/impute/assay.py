@@ -1,20 +1,21 @@
-"""A whole panel analysed: what each analyte can support, every method's estimates, and multiplicity."""
+"""A panel by the methods with one SD and one effect for all visits: the paper's, and proper imputation."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from statsmodels.stats.multitest import multipletests
 
-from trialgaps.arrays import Flags, Floats, Integers
+from trialgaps.arrays import Floats
 from trialgaps.designs import Panel
 from trialgaps.errors import count, listing
 from trialgaps.impute import censored
-from trialgaps.impute.pool import t_inference
+from trialgaps.impute.bounds import explain
+from trialgaps.impute.pool import t_inference, with_adjusted_p
 from trialgaps.models.chains import summarise
 from trialgaps.models.covariance import independent_effects
 from trialgaps.models.mixed import fit_mixed
-from trialgaps.models.tobit import fit_tobit, profile_bound, standardise
+from trialgaps.models.panel import enough
+from trialgaps.models.tobit import fit_tobit, standardise
 from trialgaps.models.tobit_gibbs import sample_tobit
 
 BATCH_VALUES = 20_000  # analytes are fitted together, in batches of about this many results
@@ -24,24 +25,21 @@ LEVELS = ["method", "analyte", "arm"]
 @dataclass(frozen=True)
 class PanelAnalysis:
     estimates: pd.DataFrame  # by method, then the positions of the analyte and of the arm
-    sound: pd.DataFrame  # the sound method's row for every analyte and arm, with adjusted p and any remark
+    sound: pd.DataFrame  # the `proper` row for every analyte and arm, with adjusted p and any remark
     loglik: Floats  # of each analyte's Tobit fit
     completed: Floats  # (imputations, analytes, samples), NaN where nothing could be imputed
     traces: dict[int, Floats]  # (chains, draws) of the first contrast, for analytes fitted by Gibbs sampling
     warnings: tuple[str, ...]
+    seed: int = 1
 
 
 def analyse_panel(
     panel: Panel, imputations: int = 50, confidence: float = 0.95, seed: int = 1
 ) -> PanelAnalysis:
     live = panel.per_arm(panel.measured) > 0
-    enough = panel.measured.sum(axis=1) >= panel.x.shape[2] + 2
-    varied = np.where(panel.measured, panel.low, -np.inf).max(axis=1) > np.where(
-        panel.measured, panel.low, np.inf
-    ).min(axis=1)
     # An arm with nothing quantified has no finite estimate. Setting it aside is where the likelihood tends.
     usable = panel.only(np.take_along_axis(live, panel.arm, axis=1) & (panel.arm >= 0))
-    estimable = (enough & varied & live[:, 0])[:, None] & live[:, 1:]
+    estimable = (enough(panel) & live[:, 0])[:, None] & live[:, 1:]
     fitted = np.flatnonzero(estimable.any(axis=1))
 
     frames = []
@@ -76,13 +74,9 @@ def analyse_panel(
     estimates = pd.concat(frames).dropna(subset="se") if frames else empty
     everything = pd.MultiIndex.from_product([range(len(live)), range(1, len(panel.arms))], names=LEVELS[1:])
     sound = estimates[estimates.index.get_level_values(0) == "proper"].droplevel(0).reindex(everything)
-    tested = sound.p_value.dropna()
-    for column, method in (("holm", "holm"), ("bh", "fdr_bh")):
-        sound[column] = pd.Series(
-            multipletests(tested, method=method)[1] if len(tested) else [], tested.index, float
-        )
-    _explain(panel, sound, live, enough & varied, confidence)
-    return PanelAnalysis(estimates, sound, loglik, completed, traces, _warnings(panel, sound))
+    sound = with_adjusted_p(sound)
+    explain(panel, sound, confidence)
+    return PanelAnalysis(estimates, sound, loglik, completed, traces, _warnings(panel, sound), seed)
 
 
 def _regressed(panel: Panel, completed: Floats, confidence: float, least_df: float = 0) -> pd.DataFrame:
@@ -172,60 +166,6 @@ def _ordinary(panel: Panel, proper: pd.DataFrame, confidence: float) -> pd.DataF
             columns=proper.columns
         ).to_numpy()
     return proper
-
-
-def _explain(panel: Panel, sound: pd.DataFrame, live: Flags, enough: Flags, confidence: float) -> None:
-    """Say why a row has no estimate, and fill in a one-sided bound where there is one."""
-    side = (panel.per_arm(panel.above) > 0).astype(int) - (panel.per_arm(panel.below) > 0)
-    remarks, bounded = {}, []
-    for analyte, arm in sound.index[sound.estimate.isna()]:
-        dead = [k for k in (0, arm) if not live[analyte, k]]
-        if dead:
-            states = {-1: "is below the limit", 1: "is above the limit", 0: "is missing or beyond a limit"}
-            remark = "; ".join(f"every result in {panel.arms[k]} {states[side[analyte, k]]}" for k in dead)
-        elif not enough[analyte]:
-            remark = (
-                f"the model needs {panel.x.shape[2] + 2} quantified results, not all equal; there are"
-                f" {panel.measured[analyte].sum()}"
-            )
-        else:
-            remark = "the model did not converge"
-        remarks[analyte, arm] = remark
-        if len(dead) == 1 and side[analyte, dead[0]] and enough[analyte]:
-            bounded.append((analyte, arm, dead[0]))
-    sound["remark"] = [remarks.get(key, "") for key in sound.index]
-    if bounded:
-        analytes, arms, dead_arms = np.array(bounded).T
-        _bound(
-            panel.take(analytes),
-            sound,
-            [row[:2] for row in bounded],
-            arms,
-            dead_arms,
-            live[analytes],
-            side[analytes, dead_arms],
-            confidence,
-        )
-
-
-def _bound(
-    part: Panel,
-    sound: pd.DataFrame,
-    keys: list[tuple[int, int]],
-    arm: Integers,
-    dead: Integers,
-    live: Flags,
-    side: Integers,
-    confidence: float,
-) -> None:
-    """Merge the two arms of each contrast, and profile over how far the censored one lies from the other."""
-    censored_arm = part.arm == dead[:, None]
-    part = part.only((np.take_along_axis(live, part.arm, axis=1) | censored_arm) & (part.arm >= 0))
-    x = part.x * (np.arange(part.x.shape[2]) != arm[:, None, None])
-    distance = profile_bound(x, part.low, part.high, censored_arm * side[:, None].astype(float), confidence)
-    direction = side * np.where(dead == 0, -1, 1)  # the sign of the contrast's infinite end
-    ends = np.sort([direction * distance, direction * np.inf], axis=0)
-    sound.loc[keys, ["lower", "upper"]] = np.where(np.isnan(distance), np.nan, ends).T
 
 
 def _warnings(panel: Panel, sound: pd.DataFrame) -> tuple[str, ...]:

@@ -12,7 +12,7 @@ from trialgaps.models.splitplot import observed_mean
 @dataclass(frozen=True)
 class HotDeck:
     completed: Floats  # (sets, subjects, 2, times); NaN where nobody in the arm has that time
-    donors: Integers  # (sets, subjects, 2): each recipient's donor, or -1
+    donors: Integers  # (sets, subjects, 2): each recipient's donor, or -1 if nobody can be one
     distance: Floats  # to that donor; infinite if the two share no time
     noise_variance: float
     clipped: int  # imputed values that were negative and were set to zero
@@ -45,6 +45,8 @@ def _pools(trial: Periods) -> list[tuple[int, Integers, Integers, bool]]:
         own, whole = trial.arm == arm, seen[:, period].all(axis=1)
         complete, share = bool((own & whole).sum() >= 3), seen[:, period].mean(axis=1)
         least = 1 if complete else 0.5 if (own & (share >= 0.5)).sum() >= 2 else 1e-9
+        if (seen[own, period].any(axis=0) & ~seen[own & (share >= least), period].any(axis=0)).any():
+            least = 1e-9  # only the less complete series have some of the times
         candidates = np.flatnonzero(own & (share >= least))
         if (own & ~whole).any() and len(candidates):
             pools.append((period, np.flatnonzero(own & ~whole), candidates, complete))
@@ -92,19 +94,20 @@ def nearest_neighbour(trial: Periods, sets: int, rng: np.random.Generator, noise
                 apart[lost] = distances(series, recipients[lost], candidates)
         apart = np.nan_to_num(apart, nan=np.inf)
         ranking = apart.argsort(axis=1, kind="stable")
-        # Anyone who has none of a recipient's missing times, the recipient included, comes last in every set.
+        # Nobody donates who has none of a recipient's missing times, so no recipient is their own donor.
         lacking = np.isnan(value[:, period])
-        had = (1.0 * lacking[recipients] @ ~lacking[candidates].T == 0) * sets
+        useless = 1.0 * lacking[recipients] @ ~lacking[candidates].T == 0
+        had, served = useless * sets, ~useless.all(axis=1)
         for m in range(sets):
             used, chosen = np.zeros(len(candidates), dtype=int), np.empty(len(recipients), dtype=int)
             for r, near in enumerate(ranking):
                 chosen[r] = pick = near[(had[r, near] * len(recipients) + used[near]).argmin()]
                 had[r, pick] += 1
-                used[pick] += 1
+                used[pick] += served[r]
             order = candidates[np.column_stack([chosen, ranking])]
             completed[m, recipients, period] = _donate(value, period, recipients, order, levels)
-            donors[m, recipients, period] = candidates[chosen]
-            distance[m, recipients, period] = apart[np.arange(len(chosen)), chosen]
+            donors[m, recipients, period] = np.where(served, candidates[chosen], -1)
+            distance[m, recipients, period] = np.where(served, apart[np.arange(len(chosen)), chosen], np.nan)
     variance, gaps = middle_variance(value) * noise, np.isnan(value)
     completed[:, gaps] += rng.normal(0, np.sqrt(variance), (sets, gaps.sum()))
     completed, clipped = _clip(trial, completed)

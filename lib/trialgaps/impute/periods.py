@@ -1,4 +1,4 @@
-"""A two-period trial analysed five ways."""
+"""A two-period trial analysed six ways."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -11,9 +11,11 @@ from trialgaps.errors import InputError
 from trialgaps.impute.hotdeck import HotDeck, bootstrap_means, nearest_neighbour, without
 from trialgaps.impute.pool import Inference, pool, t_inference
 from trialgaps.models.mixed import MixedFit
+from trialgaps.models.rhythm import RhythmFit, fit_rhythm
 from trialgaps.models.splitplot import Scale, change_scores, fit_periods, interactions, outliers
 
 LEAST_BOOTSTRAP_SETS = 20
+_NO_ERROR = "The period means do not vary within arms, so the model has no error to estimate."
 
 
 @dataclass(frozen=True)
@@ -25,6 +27,14 @@ class PeriodAnalysis:
     deck: HotDeck
     sets: Floats  # the hot deck's period means on the analysis scale, as (sets, subjects, 2)
     averaged: Floats  # the same for the average of its sets
+    adjusted: RhythmFit
+
+
+def fit_adjusted_means(trial: Periods) -> RhythmFit:
+    try:
+        return fit_rhythm(trial)
+    except np.linalg.LinAlgError:
+        raise InputError(_NO_ERROR) from None
 
 
 def fit_observed_means(trial: Periods) -> tuple[Scale, MixedFit]:
@@ -32,15 +42,13 @@ def fit_observed_means(trial: Periods) -> tuple[Scale, MixedFit]:
     try:
         return scale, fit_periods(trial.arm, scale(trial.value))
     except np.linalg.LinAlgError:
-        raise InputError(
-            "The period means do not vary within arms, so the model has no error to estimate."
-        ) from None
+        raise InputError(_NO_ERROR) from None
 
 
 def analyse_periods(
     trial: Periods, sets: int, threshold: float | None, confidence: float, rng: np.random.Generator
 ) -> PeriodAnalysis:
-    """Outliers, if there is a `threshold`, are deleted before both hot decks. The mixed model keeps them."""
+    """Outliers, if there is a `threshold`, are deleted before both hot decks. Both models keep them."""
     scale, mixed = fit_observed_means(trial)
     flagged = outliers(trial, threshold) if threshold else np.zeros(trial.value.shape, dtype=bool)
     cleaned = without(trial, flagged)
@@ -59,7 +67,9 @@ def analyse_periods(
         estimate, variance, df = change_scores(trial.arm, y)
         return pool(estimate, variance, df[0], confidence)
 
+    adjusted = fit_adjusted_means(trial)
     estimates = {
+        "adjusted_means": t_inference(*adjusted.effects, confidence),
         "mixed": t_inference(*interactions(mixed), confidence),
         "complete_case": single(scale(trial.value)),
         "hot_deck_average": single(averaged),
@@ -70,4 +80,4 @@ def analyse_periods(
         with suppress(np.linalg.LinAlgError):  # with no variation left there is no such analysis to show
             trimmed = fit_periods(trial.arm, scale(cleaned.value))
             estimates["mixed_without_outliers"] = t_inference(*interactions(trimmed), confidence)
-    return PeriodAnalysis(estimates, mixed, scale, flagged, deck, completed, averaged)
+    return PeriodAnalysis(estimates, mixed, scale, flagged, deck, completed, averaged, adjusted)

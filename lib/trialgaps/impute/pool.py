@@ -60,3 +60,15 @@ def pool(
         "monte_carlo_error": np.sqrt(between / m),
     }
     return t_inference(estimates.mean(axis=0), np.sqrt(total), df, confidence, **more)
+
+
+def with_adjusted_p(rows: pd.DataFrame) -> pd.DataFrame:
+    """`rows` with Holm's and Benjamini and Hochberg's adjustments, over every row that has a p-value."""
+    from statsmodels.stats.multitest import multipletests  # slow to import, and only a panel needs it
+
+    tested = rows.p_value.dropna()
+    adjusted = {
+        column: pd.Series(multipletests(tested, method=method)[1] if len(tested) else [], tested.index, float)
+        for column, method in (("holm", "holm"), ("bh", "fdr_bh"))
+    }
+    return rows.assign(**adjusted)

@@ -166,6 +166,12 @@ class MixedFit:
         return (model.covariance.between(self.theta) @ model.zs.mT @ self._state.wr)[..., 0]
 
     @property
+    def weights(self) -> Floats:
+        """How the fixed effects depend on each row's outcome, as (rows, terms), with theta held."""
+        state, model = self._state, self._state.model
+        return (state.wx @ state.phi)[model.real][model.rows[model.real].argsort()]
+
+    @property
     def left_out(self) -> Floats:
         """Each row's prediction from all the others, with theta held at its estimate."""
         weighted, precision = self._row_errors()
@@ -212,6 +218,17 @@ class MixedFit:
             bias -= (p @ state.phi @ np.tensordot(spread, p, 1)).sum(axis=0)
             variance = variance + 2 * ((weights @ bias) * weights).sum(axis=1)
         return rows @ self.fixed, np.sqrt(variance), df
+
+    def joint_variance(self, rows: Floats) -> Floats:
+        """Each row's variance by the observed information about the fixed effects and theta together.
+
+        Where dropout follows what was seen, an estimate leans on theta, and `contrasts` misses that doubt.
+        """
+        state, model = self._state, self._state.model
+        pulls = np.concatenate([model.times(g, state.wr) for g in state.g], axis=2)
+        slopes = rows @ state.phi @ _cross(state.wx, pulls)
+        leaning = (slopes * np.linalg.solve(state.observed, slopes.T).T).sum(axis=1)
+        return ((rows @ state.phi) * rows).sum(axis=1) + leaning
 
     def robust_contrasts(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """The same by a sandwich, which does not need the covariance to be right."""

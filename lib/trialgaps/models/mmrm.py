@@ -97,8 +97,8 @@ def fit_mmrm(trial: Visits, reml: bool = True, covariance: Sequence[str] = (), i
         try:
             if code == "us":
                 _check_unstructured(trial)
-            fit, structure = _fit(code, y, x, subject, np.eye(visits)[visit], variances, reml)
-        except _Unfit as why:
+            fit, structure = fit_structure(code, y, x, subject, np.eye(visits)[visit], variances, reml)
+        except UnfitError as why:
             rejected[code] = str(why)
             continue
         safe = "kenward_roger" if code in FLEXIBLE else "sandwich"
@@ -111,7 +111,7 @@ def fit_mmrm(trial: Visits, reml: bool = True, covariance: Sequence[str] = (), i
     raise InputError(f"No covariance can be fitted: {reasons}. {remedy}")
 
 
-class _Unfit(Exception):
+class UnfitError(Exception):
     """Why one structure cannot be fitted, in words that follow "because"."""
 
 
@@ -119,15 +119,16 @@ def _check_unstructured(trial: Visits) -> None:
     together = trial.seen.T @ (1.0 * trial.seen)
     if not together.all():
         one, other = (trial.visits[i] for i in np.argwhere(together == 0)[0])
-        raise _Unfit(f"nobody was seen at both {one} and {other}")
+        raise UnfitError(f"nobody was seen at both {one} and {other}")
     if trial.too_thin.any():
         first = trial.too_thin.argmax()
-        raise _Unfit(f"only {trial.seen[:, first].sum()} subjects were seen at {trial.visits[first]}")
+        raise UnfitError(f"only {trial.seen[:, first].sum()} subjects were seen at {trial.visits[first]}")
 
 
-def _fit(
+def fit_structure(
     code: str, y: Floats, x: Floats, subject: Integers, z: Floats, variances: Floats, reml: bool
 ) -> tuple[MixedFit, Covariance]:
+    """Fit the covariance that `code` names, from each visit's `variances`, or raise `UnfitError`."""
     structure: Covariance
     try:
         if code == "us":
@@ -142,14 +143,14 @@ def _fit(
             structure = Structured(z, code.removesuffix("h"), own_variances=code.endswith("h"))
             fit = fit_mixed(y, x, subject, structure, reml=reml, start=structure.uncorrelated(variances))
     except np.linalg.LinAlgError:
-        raise _Unfit("its estimate is singular") from None
+        raise UnfitError("its estimate is singular") from None
     sigma = structure.between(fit.theta)
     if not (_least_eigenvalue(sigma) > SINGULAR and (sigma.diagonal() > 1e-6 * variances).all()):
-        raise _Unfit("its estimate is singular")
+        raise UnfitError("its estimate is singular")
     if not fit.converged:
-        raise _Unfit("the fit did not converge")
+        raise UnfitError("the fit did not converge")
     if not _least_eigenvalue(fit.information) > 1e-8:
-        raise _Unfit("the data do not determine all of its parameters")
+        raise UnfitError("the data do not determine all of its parameters")
     return fit, structure
 
 

@@ -37,12 +37,17 @@ class Scale:
         return np.log(np.maximum(means + self.offset, self.floor)) if self.log else means
 
 
+def period_terms(arm: Integers, period: Integers) -> Floats:
+    """An intercept, the arms but the reference, the period, and their interactions."""
+    arms = np.eye(arm.max() + 1)[arm, 1:]
+    return np.column_stack([np.ones(len(arm)), arms, period, arms * period[:, None]])
+
+
 def fit_periods(arm: Integers, y: Floats) -> MixedFit:
     """Fit arm, period, their interaction and a subject intercept to y, which is (subjects, 2, ...)."""
     seen = ~np.isnan(y)
     subject, period = np.nonzero(seen)[:2]
-    arms = np.eye(arm.max() + 1)[arm[subject], 1:]
-    x = np.column_stack([np.ones(len(subject)), arms, period, arms * period[:, None]])
+    x = period_terms(arm[subject], period)
     return fit_mixed(y[seen], x, subject, independent_effects(x[:, :1]))
 
 

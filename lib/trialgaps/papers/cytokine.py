@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 from trialgaps.arrays import Floats
 from trialgaps.designs import Panel
 from trialgaps.impute import censored
+from trialgaps.impute.effects import PanelModel
 from trialgaps.impute.pool import t_inference
 from trialgaps.models.tobit import fit_tobit
 from trialgaps.models.tobit_gibbs import sample_tobit
@@ -63,7 +64,17 @@ def crossover_trials(
     return _censor(rng, x, y, _limit(4, effect, np.sqrt(8.5), share), np.tile(subject, (trials, 1)))
 
 
-def _limit(mean: float, effect: float, sd: float, share: float) -> float:
+def spread_trials(
+    rng: np.random.Generator, trials: int, effect: float, share: float, size: int = 100, ratio: float = 1.5
+) -> Panel:
+    """Not the paper's: y is N(5, 1) in one arm, and N(5 + effect, ratio²) in the other."""
+    treated = np.arange(2 * size) >= size
+    y = rng.normal(5 + effect * treated, np.where(treated, ratio, 1), (trials, 2 * size))
+    x = np.tile(np.column_stack([np.ones(2 * size), treated]), (trials, 1, 1))
+    return _censor(rng, x, y, _limit(5, effect, np.array([1, ratio]), share))
+
+
+def _limit(mean: float, effect: float, sd: float | Floats, share: float) -> float:
     """The limit that censors `share` of all values, the missing ones counted too, as in Table 3."""
     share /= 1 - MISSING_SHARE
     return optimize.brentq(lambda t: ndtr((t - mean - np.array([0, effect])) / sd).mean() - share, -99, 99)
@@ -98,6 +109,8 @@ def run_trials(panel: Panel, methods: Sequence[str], rng: np.random.Generator) -
             frames[method] = t_inference(found.estimate, found.se, np.inf, 0.95).frame()
         elif method == "tobit":
             frames[method] = t_inference(fit.coefficients[:, 1], fit.se[:, 1], np.inf, 0.95).frame()
+        elif method == "censored_regression":
+            frames[method] = PanelModel(panel, False, 0.95).effects([0])[0].reset_index(drop=True)
         elif panel.subject is None:
             frames[method] = censored.regress(
                 panel, censored.penalised_draw(panel, 50, rng), 0.95, censored.LEAST_DF

@@ -1,5 +1,6 @@
 """McGee and Bergasa: a synthetic trial with its gaps, both its simulations, and its open questions."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
 
@@ -66,6 +67,22 @@ def synthetic_trial(rng: np.random.Generator, effect: float, hours: int = 24, ga
         arm,
         value,
         itch,
+    )
+
+
+def rhythm_trial(rng: np.random.Generator, effect: float) -> Periods:
+    """Not the paper's: 30 an arm, with a rhythm of amplitude 0.6 in logs that peaks in hours 0 to 7.
+
+    Those hours are lost in 60% of the treated arm's final series, and in 10% of the rest.
+    """
+    hours, arm = np.arange(24.0), np.arange(60) % 2
+    treated = arm[:, None, None] * np.array([[0], [1]])
+    level = 2 + rng.normal(0, 0.3, (60, 1, 1)) + rng.normal(0, 0.15, (60, 2, 1)) + effect * treated
+    value = np.exp(level + 0.6 * np.cos(2 * np.pi * (hours - 3.5) / 24) + rng.normal(0, 0.4, (60, 2, 24)))
+    lost = (rng.random(treated.shape) < 0.1 + 0.5 * treated) & (hours < 8)
+    subjects = tuple(str(i + 1) for i in range(60))
+    return Periods(
+        subjects, ("Placebo", "Active"), ("Baseline", "Final"), hours, arm, np.where(lost, np.nan, value)
     )
 
 
@@ -157,16 +174,20 @@ def audit_table4() -> pd.Series:
     )
 
 
-def validity_study(effect: float, trials: int, seed: int, threshold: float | None = None) -> pd.DataFrame:
-    """Each method's estimate and 95% interval in synthetic trials with Table 1's gaps."""
+def validity_study(
+    effect: float,
+    trials: int,
+    seed: int,
+    threshold: float | None = None,
+    make: Callable[[np.random.Generator, float], Periods] = synthetic_trial,
+) -> pd.DataFrame:
+    """Each method's estimate and 95% interval in synthetic trials, by default with Table 1's gaps."""
 
     def run(rng: np.random.Generator, n: int) -> pd.DataFrame:
         rows = [
             (method, found.estimate[0], found.lower[0], found.upper[0])
             for _ in range(n)
-            for method, found in analyse_periods(
-                synthetic_trial(rng, effect), 3, threshold, 0.95, rng
-            ).estimates.items()
+            for method, found in analyse_periods(make(rng, effect), 3, threshold, 0.95, rng).estimates.items()
         ]
         return pd.DataFrame(rows, columns=["method", "estimate", "lower", "upper"])
 

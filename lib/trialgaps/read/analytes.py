@@ -23,7 +23,7 @@ def choose(trial: Trial) -> Trial:
     elif asked in ([AUTO], []):
         own = results.companions(table, table.free)
         free = [c for c in table.free if c not in (*trial.covariates, *own.values())]
-        columns = [c for c in free if not re.fullmatch(_NOT_ANALYTES, names.stem(c)) and _measures(trial, c)]
+        columns = [c for c in free if may_be_one(c) and holds_results(trial, c)]
         why = "No outcome was named, and it holds results."
     else:
         return trial
@@ -40,7 +40,11 @@ def choose(trial: Trial) -> Trial:
     return replace(trial, outcomes=tuple(columns))
 
 
-def _measures(trial: Trial, column: str) -> bool:
+def may_be_one(name: str) -> bool:
+    return not re.fullmatch(_NOT_ANALYTES, names.stem(name))
+
+
+def holds_results(trial: Trial, column: str) -> bool:
     """Whether a column holds results, and not a flag, a code or a row number."""
     table = trial.table
     if results.share_of_results(table, column) <= 0.5 or table.is_flag(column) or column in table.codes:

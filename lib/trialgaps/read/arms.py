@@ -95,8 +95,13 @@ def order(trial: Trial) -> Trial:
     if not trial.needs.has("group"):
         return trial
     table, column, asked = trial.table, trial.column("group"), trial.settings["reference"]
+    if trial.needs.panel:  # a baseline sample may be labelled as having no treatment yet
+        table = table.keep(~trial.before_treatment)
     labels, arm = table.labels(column)
     check_size(table.name, "arms", len(labels))
+    if len(labels) < 2 and trial.needs.panel:
+        trial.reading.note("Arms", "There is one group, so no arms are compared.")
+        return replace(trial, arms=labels)
     if len(labels) < 2:
         raise trial.problem(f"column {column!r} holds one arm, {labels[0]!r}. Two or more are needed.")
     if asked in (AUTO, ""):

@@ -2,18 +2,20 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from trialgaps.arrays import Floats, Integers, by_subject, padded
 from trialgaps.bundle import AUTO
 from trialgaps.designs import Panel
-from trialgaps.errors import listing
+from trialgaps.errors import listing, option
 from trialgaps.limits import check_size
 from trialgaps.read import arms, covariates, names, times
 from trialgaps.read.describe import account_for_the_rest, describe
+from trialgaps.read.results import share_of_results
 from trialgaps.read.source import Source
 from trialgaps.read.table import Table
 from trialgaps.read.trial import Needs, Trial
@@ -31,12 +33,15 @@ NEEDS = Needs(
 @dataclass(frozen=True)
 class PanelStudy:
     table: Table
-    panel: Panel
-    rows: Integers  # each sample's position in the table, as (analytes, samples); -1 in the padding
+    samples: Panel  # every sample, at its visit
+    rows: Integers  # each one's position in the table, as (analytes, samples); -1 in the padding
+    reported: Floats  # the measured ones as they were read, before any logarithm
+    compared: Panel  # the samples that effects rest on: those under treatment, and each subject's baseline
+    panel: Panel  # the samples under treatment, with the visit as a covariate, for one effect over all visits
     columns: list[str]  # of results: one for each analyte, or one for all
-    terms: list[str]  # the columns that the model adjusts for
-    reported: Floats  # the measured results as they were read, before any logarithm
-    visits: tuple[str, ...]  # those that the effect is averaged over
+    terms: list[str]  # the columns that the effects are adjusted for
+    visits: tuple[str, ...]  # under treatment; in a crossover, the periods
+    primary: str  # the visit that the answer is for, or nothing if there are no visits
     crossover: bool
 
 
@@ -44,41 +49,95 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PanelStu
     described = describe(sources, NEEDS, settings)
     _warn_of_design(described)
     _warn_of_replicates(described)
+    _warn_of_a_baseline_column(described)
     account_for_the_rest(described)
-    found = _with_absent(described)
-    table, columns = found.table, list(found.outcomes)
-    low, high, reported = found.value("low"), found.value("high"), found.measured
-    if found.log:
-        low, high = (np.log(bound, out=bound.copy(), where=np.isfinite(bound)) for bound in (low, high))
-
-    arm = table.positions(found.roles["group"], found.arms)
-    period = found.roles.get("period", "")
-    present = set(table.cells[period]) if period else set()
+    found = _with_absent(_with_known_arms(described))
+    table, early, crossover = found.table, found.before_treatment, found.crosses
+    treated, period = found.keep(~early), found.roles.get("period", "")
+    if crossover and found.primary:
+        raise found.problem(
+            "primary_visit is set, but a crossover compares the arms over all its periods. To analyse one"
+            f" period alone, add {option('where', f'{period}={found.primary}')}."
+        )
+    present = set(treated.table.cells[period]) if period else set()
     visits = tuple(label for label in found.schedule.labels if label in present) if found.schedule else ()
     adjusting = [*found.covariates, period] if len(visits) > 1 else list(found.covariates)
-    terms = {
-        name: values
-        for column in adjusting
-        for name, values in covariates.terms(found, column, column in (*found.factors, period)).items()
-    }
-    terms = covariates.independent(found, arm, terms)
-    x = np.column_stack([np.ones(len(arm)), np.eye(len(found.arms))[arm, 1:], *terms.values()])
+    terms = covariates.independent(treated, _arms(treated), _terms(treated, adjusting))
+    panel = _panel(treated, list(terms.values()))[0]
+    check_size(table.name, "imputations × values", panel.low.size * settings["imputations"])
+    if panel.subject is not None:
+        check_size(table.name, "values in a repeated-measures panel", panel.low.size)
+    arms.refuse_small(found, panel.per_arm(~panel.missing).max(axis=0), "results")
+
+    adjusted = [c for c in covariates.adjusted(adjusting, terms) if crossover or c != period]
+    # A term that was left out stays out. One that only the baseline samples have is added.
+    lost = _terms(treated, adjusted).keys() - terms.keys()
+    values = [
+        own for name, own in _terms(found, [c for c in adjusted if c != period]).items() if name not in lost
+    ]
+    if crossover:
+        for name, own in _terms(treated, [c for c in adjusted if c == period]).items():
+            if name in terms:
+                values.append(np.full(len(early), own.mean()))
+                values[-1][~early] = own
+    labels, visit, before = _visits(found, () if crossover else visits)
+    samples, rows = _panel(found, values, visit)
+    samples = replace(samples, visits=labels, before=before)
+    reported = found.measured[np.arange(len(found.outcomes))[:, None], rows]
+    compared, primary = _compared(found, samples, rows), "" if crossover else _primary(found, samples, visits)
+    return PanelStudy(
+        table,
+        samples,
+        rows,
+        reported,
+        compared,
+        panel,
+        list(found.outcomes),
+        adjusted,
+        visits,
+        primary,
+        crossover,
+    )
+
+
+def _terms(found: Trial, columns: list[str]) -> dict[str, Floats]:
+    factors = (*found.factors, found.roles.get("period"))
+    return {name: own for c in columns for name, own in covariates.terms(found, c, c in factors).items()}
+
+
+def _arms(found: Trial) -> Integers:
+    """Each row's arm. One from before treatment has its subject's, whatever it is labelled; -1 if unknown."""
+    arm = pd.Series(pd.Index(found.arms).get_indexer(found.text("group")))
+    if "subject" in found.roles:
+        later = arm.mask(found.before_treatment).groupby(found.level("subject")).transform("first")
+        arm = arm.mask(found.before_treatment & later.notna(), later)
+    return arm.to_numpy(int)
+
+
+def _with_known_arms(found: Trial) -> Trial:
+    return found.leave_out(_arms(found) < 0, "from before treatment, whose arm is not known")
+
+
+def _panel(found: Trial, terms: list[Floats], visit: Integers | None = None) -> tuple[Panel, Integers]:
+    """The rows as a panel, and each sample's row."""
+    table, arm, low, high = found.table, _arms(found), found.value("low"), found.value("high")
+    if found.log:
+        low, high = (np.log(bound, out=bound.copy(), where=np.isfinite(bound)) for bound in (low, high))
+    x = np.column_stack([np.ones(len(arm)), np.eye(len(found.arms))[arm, 1:], *terms])
     subject = table.labels(found.roles["subject"])[1] if "subject" in found.roles else np.zeros(len(arm), int)
 
     # Each analyte's samples go in an order of their own, so that the file's order cannot move a seeded draw.
-    orders = [np.lexsort([low[i], high[i], *x.T, subject]) for i in range(len(columns))]
+    keys = [*x.T, *([] if visit is None else [visit]), subject]
+    orders = [np.lexsort([low[i], high[i], *keys]) for i in range(len(low))]
     if "analyte" in found.roles:
         analytes, analyte = table.labels(found.roles["analyte"])
         slots = by_subject(analyte[orders[0]], len(analytes))
         rows = np.where(slots >= 0, orders[0][slots], -1)
     else:
-        analytes, rows = tuple(columns), np.array(orders)
+        analytes, rows = found.outcomes, np.array(orders)
     check_size(table.name, "analytes", len(analytes))
-    check_size(table.name, "imputations × values", rows.size * settings["imputations"])
     repeated = "subject" in found.roles and np.bincount(subject[rows[0][rows[0] >= 0]]).max() > 1
-    if repeated:
-        check_size(table.name, "values in a repeated-measures panel", rows.size)
-    source = np.arange(len(columns))[:, None]
+    source = np.arange(len(low))[:, None]
     panel = Panel(
         analytes,
         found.arms,
@@ -88,10 +147,80 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PanelStu
         arm[rows],
         subject[rows] if repeated else None,
         found.log,
-    ).only(rows >= 0)
-    arms.refuse_small(found, panel.per_arm(~panel.missing).max(axis=0), "results")
-    adjusted = covariates.adjusted(adjusting, terms)
-    return PanelStudy(table, panel, rows, columns, adjusted, reported[source, rows], visits, found.crosses)
+        None if visit is None else visit[rows],
+    )
+    return panel.only(rows >= 0), rows
+
+
+def _visits(found: Trial, treated: tuple[str, ...]) -> tuple[tuple[str, ...], Integers, int]:
+    """The visits' labels, each row's position among them, and how many come before treatment."""
+    early = found.before_treatment
+    if not treated or found.schedule is None:  # a crossover, or no more than a flag on the baseline
+        return (
+            ("Baseline", "") if early.any() else ("",),
+            (early.any() & ~early).astype(int),
+            int(early.any()),
+        )
+    text = found.text("period")
+    first = [label for label in found.schedule.labels if label in set(text[early]) - set(treated)]
+    # A flagged row at a visit under treatment is a late baseline.
+    text = text.mask(early & ~text.isin(first), first[-1] if first else "")
+    labels = (*(first or [""] * int(early.any())), *treated)
+    return labels, pd.Index(labels).get_indexer(text), len(labels) - len(treated)
+
+
+def _compared(found: Trial, samples: Panel, rows: Integers) -> Panel:
+    """Keep one baseline for each subject: the flagged sample, or else that of the baseline visit."""
+    before, when = samples.before, samples.when
+    chosen = np.zeros(when.shape, dtype=bool)
+    if before and samples.subject is not None and not found.crosses:
+        flagged = found.values.get("flagged", np.zeros(len(found.table.cells), dtype=bool))[rows]
+        rank = np.where((when < before) & (rows >= 0), (when == before - 1) + 2 * flagged, 0)
+        who = (samples.subject + samples.subject.size * np.arange(len(rows))[:, None]).ravel()
+        best = pd.Series(rank.ravel()).groupby(who).idxmax().to_numpy()
+        chosen.ravel()[best] = rank.ravel()[best] > 0
+    kept = int(chosen.any())
+    return replace(
+        samples.only((samples.arm >= 0) & (chosen | (when >= before))),
+        visit=(when - before + kept).clip(0),
+        visits=samples.visits[before - kept :],
+        before=kept,
+    )
+
+
+def _primary(found: Trial, samples: Panel, visits: tuple[str, ...]) -> str:
+    """The visit that was named, or else the last at which every arm has two results."""
+    if not visits:
+        return ""
+    sizes = samples.per_cell((samples.arm >= 0) & ~samples.missing).max(axis=0)
+    usable = [label for label in visits if sizes[:, samples.visits.index(label)].min() >= 2]
+    if found.primary and found.primary not in usable:
+        raise found.problem(f"primary_visit is {found.primary!r}, but some arm has under 2 results there.")
+    primary = found.primary or (usable or visits)[-1]
+    if not found.primary and primary != visits[-1]:
+        found.reading.warn(
+            f"At {visits[-1]}, the last visit, some arm has under 2 results. So the answer is for {primary}."
+        )
+    if len(visits) > 1:
+        why = "as named" if found.primary else "the last with results in every arm"
+        found.reading.note("Visits", f"The answer is for {primary}, {why}.")
+        found.reading.guesses["primary_visit"] = primary
+    return primary
+
+
+def _warn_of_a_baseline_column(found: Trial) -> None:
+    """ADaM's BASE says nothing of censoring, so it cannot stand in for the baseline's own rows."""
+    table = found.table
+    free = [column for column in table.free if column not in found.covariates and not table.is_flag(column)]
+    named = [
+        c for tier in names.suggested("baseline", free) for c in tier if share_of_results(table, c) > 0.5
+    ]
+    if named and not found.before_treatment.any():
+        found.reading.warn(
+            f"The effects are not adjusted for the baseline, though {named[0]} seems to hold it. To adjust,"
+            " give the baseline results rows of their own, at a visit called Baseline. Otherwise add"
+            f" {option('ignore', named[0])}."
+        )
 
 
 def _warn_of_design(found: Trial) -> None:
@@ -130,7 +259,7 @@ def _with_absent(found: Trial) -> Trial:
     if not {"analyte", "subject"} <= found.roles.keys():
         return found
     design = [found.roles[role] for role in ("group", "period") if role in found.roles]
-    sample = table.level(found.roles["subject"], *design)
+    sample = pd.factorize(2 * table.level(found.roles["subject"], *design) + found.before_treatment)[0]
     analytes, analyte = table.labels(found.roles["analyte"])
     check_size(table.name, "rows", (sample.max() + 1) * len(analytes))
     there = np.zeros((sample.max() + 1, len(analytes)), dtype=bool)
@@ -140,7 +269,12 @@ def _with_absent(found: Trial) -> Trial:
     values = {found.roles["analyte"]: np.array(analytes)[lacking]}
     values |= {column: table.cells[column].to_numpy()[like] for column in (*design, *found.covariates)}
     extra = [(0, 0), (0, len(like))]
-    return found.on(table.with_rows(like, values, found.outcomes)).with_values(
+    marks = {name: found.values[name] for name in ("early", "flagged") if name in found.values}
+    again = np.append(np.arange(len(sample)), like)
+    added = {name: own[again] for name, own in marks.items()}
+    if "flagged" in added:  # an absent row is nobody's baseline
+        added["flagged"][len(sample) :] = False
+    return replace(found, table=table.with_rows(like, values, found.outcomes), values=added).with_values(
         low=np.pad(found.value("low"), extra, constant_values=-np.inf),
         high=np.pad(found.value("high"), extra, constant_values=np.inf),
     )

@@ -143,7 +143,7 @@ def _doubt_a_panel_without_baseline(
         return
     remedy = "If no visit comes before treatment, add -p baseline_visit=none."
     for label in ordered[:1] if known else ordered:
-        if _arms_part_after(trial, label):
+        if trial.level("group").any() and _arms_part_after(trial, label):
             raise trial.problem(
                 f"the arms are alike at {label!r} and differ at the other visits, so it may be the baseline,"
                 f" though its label does not say so. If it is, add {option('baseline_visit', label)}."

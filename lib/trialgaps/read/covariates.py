@@ -7,9 +7,10 @@ import numpy as np
 
 from trialgaps.arrays import Floats, Integers
 from trialgaps.bundle import AUTO
-from trialgaps.errors import listing, option
+from trialgaps.errors import count, listing, option
 from trialgaps.limits import check_size
-from trialgaps.read import names
+from trialgaps.read import names, results, status
+from trialgaps.read.cells import split_result
 from trialgaps.read.trial import Trial
 
 _CATEGORY = (
@@ -43,6 +44,18 @@ def by_subject(trial: Trial) -> Trial:
     return trial.on(table)
 
 
+def spread(trial: Trial) -> Trial:
+    """In a panel, a covariate may vary between samples. One that never does need only be written once."""
+    if not trial.needs.panel or "subject" not in trial.roles:
+        return trial
+    for column in trial.covariates:
+        cells = trial.table.cells[column].mask(trial.table.is_missing(column))
+        own = cells.groupby(trial.level("subject"))
+        if cells.isna().any() and own.nunique().max() == 1:
+            trial = trial.on(trial.table.put(column, own.transform("first").fillna("")))
+    return trial
+
+
 def complete(trial: Trial) -> Trial:
     """Leave out those who lack a covariate, or a baseline that the others have."""
     if "baseline" in trial.values and not np.isnan(trial.values["baseline"]).all():
@@ -62,6 +75,7 @@ def kinds(trial: Trial) -> Trial:
     factors = []
     for column in trial.covariates:
         with trial.reading.collecting():
+            _refuse_censored(trial, column)
             if why := _why_a_category(trial, column):
                 factors.append(column)
                 levels = trial.table.labels(column)[0]
@@ -77,6 +91,35 @@ def kinds(trial: Trial) -> Trial:
     if trial.covariates:
         trial.reading.guesses |= {"covariates": list(trial.covariates), "factors": factors}
     return replace(trial, factors=tuple(factors))
+
+
+def _refuse_censored(trial: Trial, column: str) -> None:
+    """A covariate with results such as <5 would become categories, or have its limit taken for a value."""
+    table = trial.table
+    if any(column in table.matching(name) for name in named_factors(trial)):
+        return
+    values = table.glance(column)
+    beyond = table.each(column, lambda cell: split_result(cell)[0] in ("<", ">"))
+    for (_, role), other in results.companions(table, [column]).items():
+        if role != "status":
+            beyond = beyond | (
+                (values < table.glance(other)) if role == "lloq" else (values > table.glance(other))
+            )
+        elif status.is_status(trial, other, column):
+            beyond = beyond | np.isin(status.read(trial, other, values), ["<", ">"])
+    if not beyond.any() or np.isnan(values).all():  # bands such as <65 and >=65 are categories
+        return
+    remedy = "Leave it out of covariates."
+    if trial.needs.panel:
+        remedy = (
+            "If it is the analyte's baseline, leave it out of covariates and give those results rows of"
+            " their own, at a visit called Baseline: a baseline may be censored."
+        )
+    raise trial.problem(
+        f"the covariate {column!r} is censored in {count(beyond.sum(), 'row')}, such as row"
+        f" {table.cells.index[beyond.argmax()]}, and a covariate must be known exactly. {remedy} If its"
+        f" values are categories, add {option('factors', column)}."
+    )
 
 
 def _why_a_category(trial: Trial, column: str) -> str:

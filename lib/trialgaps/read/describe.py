@@ -23,6 +23,7 @@ from trialgaps.read import (
     schedule,
     status,
     wide,
+    wide_panel,
 )
 from trialgaps.read.source import Source
 from trialgaps.read.table import table_of
@@ -30,7 +31,7 @@ from trialgaps.read.trial import Needs, Trial, determines, distinct
 
 Step = Callable[[Trial], Trial]
 # These decide which rows and columns there are, so nothing can be read past a problem in one of them.
-SHAPE: tuple[Step, ...] = (exports.controls, exports.redcap_events, wide.stack)
+SHAPE: tuple[Step, ...] = (exports.controls, exports.redcap_events, wide.stack, wide_panel.stack)
 
 
 def _facts_of_subjects(trial: Trial) -> Trial:
@@ -59,7 +60,7 @@ MEANING: tuple[Step, ...] = (
     _records,
     schedule.settle,
     baseline.values,
-    schedule.treated_only,
+    covariates.spread,
     covariates.complete,
     covariates.kinds,
     arms.order,

@@ -27,6 +27,8 @@ _ORDER += " strategy event_visit"
 def assign(trial: Trial) -> Trial:
     """Give each role its column. Named ones go first, so that a guess cannot take them."""
     wanted = [role for role in _ORDER.split() if trial.needs.has(role) and role not in trial.roles]
+    if trial.outcomes:  # a wide panel's, which have been stacked
+        wanted = [role for role in wanted if role != "outcome"]
     asked = {role: _asked(trial, role) for role in wanted}
     for role in wanted:
         if asked[role] not in (AUTO, ""):
@@ -46,13 +48,15 @@ def assign(trial: Trial) -> Trial:
     trial = replace(trial, covariates=tuple(c for c in trial.covariates if c != trial.roles.get("baseline")))
     if "outcome" in trial.roles:
         trial = replace(trial, outcomes=(trial.roles["outcome"],))
-    elif trial.needs.panel:
+    elif trial.needs.panel and not trial.outcomes:
         with trial.reading.collecting():
             trial = analytes.choose(trial)
             if len(trial.outcomes) == 1:  # which an analyte or status column may yet describe
                 trial = trial.on(trial.table.with_role("outcome", trial.outcomes[0]))
                 for role in ("analyte", "status"):
                     trial = _by_name(trial, role) if asked[role] == AUTO else trial
+    if trial.needs.panel and "group" not in trial.roles:
+        trial = _single_group(trial, asked["group"])
     for role in trial.needs.required:
         unexplained = not any(f"-p {role}=" in problem for problem in trial.reading.problems)
         if role not in trial.roles and not (role == "outcome" and trial.outcomes) and unexplained:
@@ -68,7 +72,7 @@ def _asked(trial: Trial, role: str) -> str:
         return whole if len(value) < 2 or trial.table.matching(whole) else ""
     if not isinstance(value, str) or trial.table.matching(value):
         return value if isinstance(value, str) else ""
-    if role == "baseline" and value.lower() == "none":
+    if value.lower() == "none" and (role == "baseline" or (role == "group" and trial.needs.panel)):
         return ""
     return "" if role in ("lloq", "uloq") and "=" in value else value
 
@@ -329,14 +333,42 @@ def _time_by_values(trial: Trial) -> Trial:
     return trial
 
 
+def _single_group(trial: Trial, asked: str) -> Trial:
+    """A panel has no arms if the user says so, or if subjects have visits and no column could hold arms."""
+    followed = {"subject", "period"} <= trial.roles.keys()
+    if asked == AUTO and followed and not _could_be_arms(trial) and not trial.reading.problems:
+        trial.reading.warn(
+            "No column holds arms, so all subjects are taken to be one group. Confirm with -p group=none. If"
+            " the arms are in another file, add -p join=FILE."
+        )
+    elif asked:
+        return trial
+    trial.reading.guesses["group"] = "none"
+    return trial.on(trial.table.make("group", np.full(len(trial.table.cells), "All subjects")))
+
+
+def _could_be_arms(trial: Trial) -> list[str]:
+    table = trial.table
+    who = trial.level("subject") if "subject" in trial.roles else np.arange(len(table.cells))
+    few = [c for c in table.free if 1 < table.cells[c].nunique() <= 6]
+    # In a panel's crossover, the arm changes within subjects.
+    crossing = [
+        c
+        for c in few
+        if trial.needs.panel and not determines(trial.level("period", "analyte"), table.level(c))
+    ]
+    crossing = [c for c in crossing if determines(trial.level("subject", "period"), table.level(c))]
+    return [c for c in few if determines(who, table.level(c)) or (c in crossing and "period" in trial.roles)]
+
+
 def _lack(trial: Trial, role: str) -> str:
     """Say that a role has no column, and which of the others could fill it."""
     table, text = trial.table, f"no column is recognised as the {role}."
-    if role == "group" and trial.settings.get("join") == "":
-        who = trial.level("subject") if "subject" in trial.roles else np.arange(len(table.cells))
-        few = [c for c in table.free if 1 < table.cells[c].nunique() <= 6 and determines(who, table.level(c))]
+    if role == "group" and isinstance(join := trial.settings["join"], str) and not join:
         elsewhere = "If the arms are in another file, add -p join=FILE."
-        return f"no column is recognised as the arm.{_could_be(few)} {elsewhere}"
+        if trial.needs.panel:
+            elsewhere += " If there is only one group, add -p group=none."
+        return f"no column is recognised as the arm.{_could_be(_could_be_arms(trial))} {elsewhere}"
     if "subject" not in trial.roles or role not in ("outcome", "visit", "period", "time"):
         return text
     varying = [c for c in table.free if not determines(trial.level("subject"), table.level(c))]

@@ -4,9 +4,10 @@ import re
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from trialgaps.bundle import AUTO
-from trialgaps.errors import listing
+from trialgaps.errors import count, listing
 from trialgaps.read import names
 from trialgaps.read.trial import Trial
 
@@ -43,9 +44,25 @@ def logs(trial: Trial) -> Trial:
         text = f"The values of {listing(logged, 4)} are logarithms already, so they are analysed as they are."
     trial.reading.note("Scale", text)
     trial.reading.guesses["transform"] = "log" if log else "none"
+    if log and trial.needs.panel:
+        trial = _with_zero_baselines_censored(trial)
     if log:
         _refuse_what_has_no_log(trial)
     return replace(trial.on(table), log=log)
+
+
+def _with_zero_baselines_censored(trial: Trial) -> Trial:
+    """A zero before treatment, as of an antibody, is known to lie below every result that has a log."""
+    low, high = trial.value("low"), trial.value("high")
+    zero = (high <= 0) & trial.before_treatment
+    if not zero.any() or ((high <= 0) & ~zero).any():
+        return trial
+    least = pd.DataFrame(np.where(high > 0, high, np.inf).T).groupby(trial.level("analyte")).transform("min")
+    trial.reading.warn(
+        f"Zero has no logarithm. So {count(zero.sum(), 'result')} of zero or less, all from before treatment,"
+        " count as below their analyte's lowest other result. If there is a limit, add -p lloq=NUMBER."
+    )
+    return trial.with_values(low=np.where(zero, -np.inf, low), high=np.where(zero, least.to_numpy().T, high))
 
 
 def _holds_logs(trial: Trial, column: str) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from trialgaps.arrays import Floats
 from trialgaps.bundle import AUTO
-from trialgaps.errors import InputError, listing, option, suggestion
+from trialgaps.errors import InputError, joined, listing, option, suggestion
 from trialgaps.limits import check_size
 from trialgaps.read import baseline, copies, order, times
 from trialgaps.read.cells import fold
@@ -53,6 +53,12 @@ def settle(trial: Trial) -> Trial:
         before = 0  # a panel of baseline samples can still be compared
     if primary and primary in ordered[:before]:
         raise trial.problem(f"primary_visit is {primary!r}, but that comes before treatment.")
+    if not (found or primary or trial.crosses) and len(ordered) - before > 1:
+        ordered[before:] = order.in_rows(trial, ordered[before:]) or ordered[before:]
+        trial.reading.warn(
+            f"The labels do not show the order of the visits {joined(ordered[before:])}. The answer is for"
+            f" {ordered[-1]}. Confirm with {option('primary_visit', ordered[-1])}, or name another visit."
+        )
     if found and len(ordered) > 1:
         trial.reading.note("Visits", f"In order, as shown by {found[1]}: {listing(ordered, 26)}.")
     if "visit_order" in trial.settings:
@@ -147,16 +153,3 @@ def _two_periods(trial: Trial) -> Trial:
     trial.reading.guesses["baseline_period"] = first
     ordered = (first, *(label for label in labels if label != first))
     return replace(trial, schedule=Schedule(ordered, np.arange(2.0), 1))
-
-
-def treated_only(trial: Trial) -> Trial:
-    """A panel's model compares the arms under treatment: at every such visit, or at the one that is named."""
-    if not trial.needs.panel or "early" not in trial.values:
-        return trial
-    early = trial.values["early"]
-    trial = trial.leave_out(early & ~early.all(), "taken before treatment, which cannot show its effect")
-    if trial.primary:
-        trial = trial.leave_out(
-            trial.text("period") != trial.primary, f"at other visits than {trial.primary}"
-        )
-    return trial

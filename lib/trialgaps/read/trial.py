@@ -97,11 +97,17 @@ class Trial:
         return (np.isfinite(self.values["low"]) | np.isfinite(self.values["high"])).any(axis=0)
 
     @property
+    def before_treatment(self) -> Flags:
+        """The rows from before treatment, unless there are no others."""
+        early = np.asarray(self.values.get("early", np.zeros(len(self.table.cells), dtype=bool)))
+        return early & ~early.all()
+
+    @property
     def crosses(self) -> bool:
         """Whether this is a crossover, in which many subjects have several arms."""
         if not (self.needs.panel and {"subject", "group"} <= self.roles.keys()):
             return False
-        arms = self.text("group").mask(self.text("group") == "")
+        arms = self.text("group").mask((self.text("group") == "") | self.before_treatment)
         return bool((arms.groupby(self.level("subject")).nunique() > 1).mean() >= 0.25)
 
     def on(self, table: Table) -> Self:

@@ -27,7 +27,7 @@ def stack(trial: Trial) -> Trial:
         return trial
     table, needs = trial.table, trial.needs
     candidates = _candidates(trial)
-    periods_in_rows = needs.occasion == "period" and _present(trial, "period", None)
+    periods_in_rows = needs.occasion == "period" and present(trial, "period", None)
     axis = "time" if periods_in_rows or not needs.occasion else needs.occasion
     measures = [m for m in ("outcome", "auxiliary") if needs.has(m)]
     if axis == "period" and (grids := {m: g for m in measures if (g := _grid(trial, m, candidates))}).get(
@@ -82,7 +82,7 @@ def _same_times(one: list[str], other: list[str]) -> bool:
     return len(own & theirs) >= 2
 
 
-def _present(trial: Trial, role: str, tiers: int | None = 2) -> bool:
+def present(trial: Trial, role: str, tiers: int | None = 2) -> bool:
     """Whether a column is named for this role, or has a name that suits it and a value that varies."""
     table, asked = trial.table, trial.settings[role]
     if asked not in (AUTO, ""):
@@ -102,9 +102,9 @@ def _may_be_wide(trial: Trial) -> bool:
         t[0] for t in names.suggested("subject", table.free)
     ]
     rows = np.median(np.bincount(table.level(subject[0]))) if subject else None
-    if rows == 1 and not _present(trial, "outcome", 3):
+    if rows == 1 and not present(trial, "outcome", 3):
         return True
-    return not (_present(trial, "outcome", 3) or _present(trial, axis) or (rows or 0) > 2)
+    return not (present(trial, "outcome", 3) or present(trial, axis) or (rows or 0) > 2)
 
 
 def _candidates(trial: Trial) -> list[str]:
@@ -123,7 +123,11 @@ def _candidates(trial: Trial) -> list[str]:
 
 
 def _series(column: str) -> str | None:
-    """What is left of a name without its time: `phq9` for phq9_week4. None if it holds no time."""
+    return parts[0] if (parts := split_time(column)) else None
+
+
+def split_time(column: str) -> tuple[str, str] | None:
+    """What is left of a name without its time, and that time: `phq9` and `week 4` for phq9_week4."""
     name = " ".join(times.tokens(names.words(column) if not re.search(r"\d", column) else column))
     number, unit = r"-?\d+(?:[.,]\d+)?", "|".join(word for word in times.DAYS if word != "y")
     for pattern in (
@@ -135,7 +139,7 @@ def _series(column: str) -> str | None:
         number,
     ):
         if found := list(re.finditer(rf"(?<!\S)(?:{pattern})(?!\S)", name)):
-            return bare(name[: found[-1].start()] + name[found[-1].end() :])
+            return bare(name[: found[-1].start()] + name[found[-1].end() :]), found[-1][0]
     return None
 
 

@@ -1,14 +1,17 @@
 """Figures of assay results. Each function returns the figure and its alt text."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from trialgaps.analyses.assay import censored_quantiles
+from trialgaps.analyses.assay import AssayAnalysis, censored_quantiles
 from trialgaps.arrays import Floats, Integers, unlog
 from trialgaps.designs import Panel
 from trialgaps.show.figures import (
+    ARM_STYLES,
     GREY,
     IMPUTED,
     OBSERVED,
@@ -24,7 +27,8 @@ STYLES = {
     "conventional": ("k", "o"),
     "existing": (OBSERVED, "s"),
     "proposed": (IMPUTED, "^"),
-    "proper": (SOUND, "D"),
+    "proper": (GREY, "v"),
+    "censored_regression": (SOUND, "D"),
 }
 
 
@@ -93,8 +97,7 @@ def imputed_values(panel: Panel, completed: Floats, analytes: Integers) -> tuple
                     alpha=0.7,
                     label=name,
                 )
-        for limit in np.unique(np.append(panel.high[i, panel.below[i]], panel.low[i, panel.above[i]]))[:10]:
-            axes.axhline(back(limit), color=GREY, lw=0.8, ls="--", label="Limit")
+        _draw_limits(axes, panel, i)
         axes.set_xticks(
             range(len(panel.arms)),
             [literal(arm, 12) for arm in panel.arms],
@@ -108,14 +111,84 @@ def imputed_values(panel: Panel, completed: Floats, analytes: Integers) -> tuple
     return figure, f"Measured and imputed values by arm, with the limits, for {len(analytes)} analytes."
 
 
-def quantiles(panel: Panel, analytes: Integers) -> tuple[Figure, str]:
+def quantiles(panel: Panel, analytes: Integers, margins: Floats | None = None) -> tuple[Figure, str]:
+    """About each sample's mean and SD in `margins`, or else about a Tobit regression's."""
     figure, pairs = _grid(panel, analytes, 1.9)
-    for (axes, _), (expected, residual) in zip(pairs, censored_quantiles(panel, analytes), strict=True):
+    for (axes, _), (expected, residual) in zip(
+        pairs, censored_quantiles(panel, analytes, margins), strict=True
+    ):
         axes.plot(expected, residual, "o", color=OBSERVED, ms=2.5)
         axes.axline((0, 0), slope=1, color=GREY, lw=0.8)
     figure.supxlabel("Normal quantile", fontsize=10.5)
     figure.supylabel("Standardised residual", fontsize=10.5)
     return figure, f"Censored normal quantile plots of the residuals of {len(analytes)} analytes."
+
+
+def _over_visits(
+    found: AssayAnalysis, analytes: Integers, rows: pd.DataFrame
+) -> tuple[Figure, list[tuple[Axes, int]]]:
+    """A line with intervals for each arm. `rows` are by the positions of analyte, arm and visit."""
+    panel = found.study.samples
+    figure, pairs = _grid(panel, analytes, 2.3 if len(analytes) > 1 else 2.8)
+    visits = np.unique(rows.index.get_level_values(2))
+    looks = list(zip(panel.arms, cycle(ARM_STYLES[1:] if found.single else ARM_STYLES)))
+    for axes, i in pairs:
+        for arm, own in rows.loc[i].groupby(level=0):
+            name, (color, marker) = looks[0 if found.single else arm]
+            x = own.index.get_level_values(1) + 0.3 * ((arm + 0.5) / len(looks) - 0.5) * (not found.single)
+            ends = own[["estimate", "lower", "upper"]].to_numpy().T
+            middle, lower, upper = unlog(np.where(np.isfinite(ends), ends, np.nan), panel.log)
+            axes.plot(x, middle, f"{marker}-", color=color, ms=4, lw=1.1, label=literal(name, 24))
+            axes.vlines(x, lower, upper, color=color, lw=1.1)
+            for end, other, head in ((upper, lower, "v"), (lower, upper, "^")):
+                if (bound := np.isnan(other) & ~np.isnan(end)).any():
+                    axes.plot(x[bound], end[bound], head, color=color, mfc="none", ms=6)
+        shown = visits[:: -(-len(visits) // 8)]
+        names = [
+            literal(panel.visits[j] or ("Baseline" if j < panel.before else "Follow-up"), 12) for j in shown
+        ]
+        crowded = sum(map(len, names)) > 70 / min(len(analytes), 3)
+        axes.set_xticks(shown, names, fontsize=8, rotation=40 * crowded, ha="right" if crowded else "center")
+        axes.set_xlim(visits[0] - 0.5, visits[-1] + 0.5)
+    return figure, pairs
+
+
+def _finish(figure: Figure, pairs: list[tuple[Axes, int]], label: str, log: bool) -> None:
+    for axes, _ in pairs:
+        if log and axes.dataLim.y0 < np.inf:
+            axes.set_yscale("log")
+            plain_log_ticks(axes.yaxis)
+    figure.supylabel(literal(label, 22 * round(figure.get_figheight() / 2)), fontsize=10.5)
+    legend(figure, 4)
+
+
+def means_over_time(found: AssayAnalysis, analytes: Integers) -> tuple[Figure, str]:
+    panel = found.study.samples
+    figure, pairs = _over_visits(found, analytes, found.means)
+    for axes, i in pairs:
+        _draw_limits(axes, panel, i)
+    _finish(figure, pairs, "Geometric mean" if panel.log else "Mean", panel.log)
+    return (
+        figure,
+        f"Each arm's mean with its interval at {len(panel.visits)} visits, for {len(analytes)} analytes.",
+    )
+
+
+def effects_over_time(found: AssayAnalysis, analytes: Integers, label: str) -> tuple[Figure, str]:
+    panel = found.study.samples
+    rows = (
+        found.by_visit.rename(index=panel.visits.index, level="visit").reorder_levels([1, 2, 0]).sort_index()
+    )
+    figure, pairs = _over_visits(found, analytes, rows)
+    for axes, _ in pairs:
+        axes.axhline(float(panel.log), color="k", lw=0.7, zorder=0)
+    _finish(figure, pairs, label, panel.log)
+    return figure, f"{label}, with its interval, at each visit under treatment, for {len(analytes)} analytes."
+
+
+def _draw_limits(axes: Axes, panel: Panel, i: int) -> None:
+    for limit in np.unique(np.append(panel.high[i, panel.below[i]], panel.low[i, panel.above[i]]))[:10]:
+        axes.axhline(unlog(limit, panel.log), color=GREY, lw=0.8, ls="--", label="Limit")
 
 
 def volcano(sound: pd.DataFrame, log: bool, label: str, alpha: float) -> tuple[Figure, str]:
@@ -145,7 +218,9 @@ def criterion(cells: pd.DataFrame, name: str, label: str) -> tuple[Figure, str]:
             color, marker = STYLES[method]
             axes.plot(line.censored, line.ours, color=color)
             axes.plot(line.censored, line.printed, marker, color=color, mfc="none", ms=4.5)
-            axes.plot([], [], f"{marker}-", color=color, mfc="none", label=method.capitalize())
+            axes.plot(
+                [], [], f"{marker}-", color=color, mfc="none", label=method.replace("_", " ").capitalize()
+            )
         axes.set(title=f"β = {effect:g}", xlabel="% censored")
     all_axes[0].set_ylabel(label)
     legend(figure, 4)

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
+from trialgaps.arrays import Floats
 from trialgaps.designs import Periods
 from trialgaps.impute.periods import PeriodAnalysis
 from trialgaps.read.periods import PeriodStudy
@@ -88,8 +89,33 @@ def gap_map(study: PeriodStudy, analysis: PeriodAnalysis) -> tuple[Figure, str]:
     return figure, f"A map of subjects by time, in which {(state == 1).mean():.0%} of values are missing."
 
 
+def rhythms(study: PeriodStudy, course: Floats, gaps: Floats) -> tuple[Figure, str]:
+    """Each arm's mean at each time, above the share of its series that lack that time."""
+    trial = study.trial
+    figure, all_axes = panels(2, 2, 4.4, sharex="col", sharey="row", height_ratios=[3, 2])
+    for period in range(2):
+        top, bottom = all_axes[period], all_axes[2 + period]
+        for k, (arm, (color, marker)) in enumerate(zip(trial.arms, cycle(ARM_STYLES))):
+            look = {"color": color, "marker": marker, "ms": 3 if len(trial.times) < 60 else 0, "lw": 1.1}
+            top.plot(trial.times, course[k, period], label=literal(arm, 24), **look)
+            bottom.plot(trial.times, 100 * gaps[k, period], **look)
+        top.set_title(literal(trial.periods[period], 28))
+        bottom.set(xlabel=_time(study), ylim=(-4, 104))
+        bottom.locator_params(axis="x", integer=True)
+    all_axes[0].set_ylabel(literal(f"Mean {study.table.label('outcome')}", 24))
+    all_axes[2].set_ylabel("% missing")
+    legend(figure)
+    return (
+        figure,
+        (
+            "Each arm's mean at each time of the two periods, above its gaps, which reach"
+            f" {np.nanmax(gaps):.0%}."
+        ),
+    )
+
+
 def changes(trial: Periods, analysis: PeriodAnalysis, label: str) -> tuple[Figure, str]:
-    means = analysis.scale(trial.value)
+    means = analysis.adjusted.means
     figure, (axes,) = panels(height=3.1)
     for k, (color, marker) in zip(range(len(trial.arms)), cycle(ARM_STYLES)):
         own = means[trial.arm == k]

@@ -6,13 +6,14 @@ import pandas as pd
 from trialgaps.analyses.periods import PeriodsAnalysis
 from trialgaps.arrays import unlog
 from trialgaps.designs import Periods
-from trialgaps.errors import count
+from trialgaps.errors import count, listing
 from trialgaps.show.reading import visit_name
 from trialgaps.show.text import comparisons, number, p_value
 
 METHODS = {
-    "mixed": "Mixed model",
-    "mixed_without_outliers": "Mixed model, outliers deleted",
+    "adjusted_means": "Adjusted means",
+    "mixed": "Plain means",
+    "mixed_without_outliers": "Plain means, outliers deleted",
     "complete_case": "Complete cases",
     "hot_deck_average": "Hot deck, averaged",
     "hot_deck_pooled": "Hot deck, Rubin's rules",
@@ -46,7 +47,7 @@ class PeriodsReport(PeriodsAnalysis):
         )
 
     def by_method(self) -> pd.DataFrame:
-        rows = self.estimates.assign(sound=self.estimates.index.get_level_values(0) == "mixed")
+        rows = self.estimates.assign(sound=self.estimates.index.get_level_values(0) == "adjusted_means")
         return (
             rows.rename(index=METHODS, level=0).swaplevel().loc[self.contrasts].rename_axis([None, "Method"])
         )
@@ -63,25 +64,60 @@ class PeriodsReport(PeriodsAnalysis):
         gaps, planned = np.isnan(trial.value), self.study.rows >= 0
         others = self.estimates.xs(self.contrasts[0], level=1).estimate.dropna()
         others = unlog(others, trial.log)
+        how = "It imputes nothing."
+        assumes = (
+            "It assumes that a subject who lost a whole period would have changed like similar subjects."
+        )
+        if gaps[planned & ~gaps.all(axis=2, keepdims=True)].any():
+            how = (
+                "Each mean is adjusted for which times were seen, so that losing the highest or lowest times"
+                " does not pass for an effect."
+            )
+            assumes = (
+                "It assumes that a subject's unseen times follow the same course as others' in that arm, and"
+                " that a subject who lost a whole period would have changed like similar subjects."
+            )
         return (
             f"Of {planned.sum():,} planned values, {gaps[planned].sum():,} are missing, with"
-            f" {count(gaps.all(axis=2).sum(), 'whole period')} lost. The estimate comes from a mixed model on"
-            " the observed period means, which imputes nothing. It assumes that the times seen are typical"
-            f" of their period, and that whole periods are missing at random. For {self.contrasts[0]}, the"
-            f" {len(others)} analyses below run from {number(others.min())} to {number(others.max())}."
+            f" {count(gaps.all(axis=2).sum(), 'whole period')} lost. The estimate comes from a model of each"
+            f" subject's two period means. {how} {assumes} For {self.contrasts[0]}, the {len(others)}"
+            f" analyses below run from {number(others.min())} to {number(others.max())}."
         )
 
     def primary_warnings(self) -> list[str]:
-        (scale, mixed), warnings = self.primary_fit, []
-        if not mixed.converged:
-            warnings.append("The mixed model did not converge. Do not rely on its estimate.")
-        if scale.offset:
+        trial, found, warnings = self.study.trial, self.primary_fit, []
+        if not (found.fit.converged and found.settled):
+            warnings.append("The model did not converge. Do not rely on its estimate.")
+        if found.shared_variance:
             warnings.append(
-                f"A period mean is zero and has no log, so {number(scale.offset)}, half the smallest"
+                f"The periods could not have a variance each, because {found.shared_variance}. They share"
+                " one, which can mislead if whole periods are missing."
+            )
+        if found.scale.offset:
+            warnings.append(
+                f"A period mean is zero and has no log, so {number(found.scale.offset)}, half the smallest"
                 " positive mean, is added to all of them. The ratio depends on that choice; compare it with"
                 " -p transform=none."
             )
+        for arm, period in np.argwhere((unseen := self.rhythms()[1] == 1).any(axis=2)):
+            which = listing((f"{time:g}" for time in trial.times[unseen[arm, period]]), 8)
+            warnings.append(
+                f"Nobody in {trial.arms[arm]} has a value at time {which} of"
+                f" {visit_name(self.study.table, 'period', trial.periods[period])}. The other subjects'"
+                " course stands in there, so an effect on those times alone would be missed."
+            )
         return warnings
+
+    def spread(self) -> str:
+        """The default's SDs and correlation, in a sentence."""
+        trial, covariance = self.study.trial, self.primary_fit.covariance
+        first, last = np.sqrt(covariance.diagonal())
+        names = [visit_name(self.study.table, "period", label) for label in trial.periods]
+        return (
+            f"Within an arm, the {'log ' if trial.log else ''}means have an SD of {number(first)} in"
+            f" {names[0]} and {number(last)} in {names[1]}. The correlation between a subject's two means is"
+            f" {number(covariance[0, 1] / first / last, 2)}."
+        )
 
     def warnings(self) -> list[str]:
         warnings = self.primary_warnings()
@@ -102,7 +138,7 @@ class PeriodsReport(PeriodsAnalysis):
         if self.study.threshold:
             outliers = (
                 f"Deleted {count(flagged.sum(), 'outlier')}, with studentised residuals beyond"
-                f" {self.study.threshold:g}, before the hot decks. The mixed model keeps them."
+                f" {self.study.threshold:g}, before the hot decks. The adjusted and plain means keep them."
             )
         if not recipients.any():
             return [outliers, "No series needs a donor."]

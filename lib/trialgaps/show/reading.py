@@ -76,14 +76,16 @@ def _panel_comparison(study: PanelStudy) -> str:
     what = joined(panel.analytes) if len(panel.analytes) < 5 else f"each of {len(panel.analytes):,} analytes"
     if panel.log:
         what = f"the log of {what}"
-    visits = [visit_name(table, "period", label) for label in study.visits]
-    if study.crossover:
-        when = ", within subjects as in a crossover"
-    elif len(visits) > 1:
-        when = f", averaged over {joined(visits)}"
-    else:
-        when = f" at {visits[0]}" if visits else ""
-    return f"{_arms(panel.arms, sizes, unit)} on {what}{when}, {_adjusted(study.terms)}."
+    at = f" at {visit_name(table, 'period', study.primary)}" if study.primary else ""
+    from_baseline = bool(study.compared.before or (len(panel.arms) == 1 and study.samples.before))
+    if len(panel.arms) == 1:
+        measure = f"the change from baseline in {what}" if from_baseline else f"the mean of {what}"
+        return (
+            f"One group of {count(sizes[0], unit)} was summarised by {measure}{at}, {_adjusted(study.terms)}."
+        )
+    when = ", within subjects as in a crossover" if study.crossover else at
+    terms = ["the baseline value", *study.terms] if from_baseline else study.terms
+    return f"{_arms(panel.arms, sizes, unit)} on {what}{when}, {_adjusted(terms)}."
 
 
 def _arms(arms: tuple[str, ...], sizes: Integers, unit: str) -> str:
@@ -108,7 +110,7 @@ def gaps(study: Study) -> str:
         lost = np.isnan(study.trial.value)[study.rows >= 0]
         return f"Of {len(lost):,} planned values, {lost.sum():,} are missing."
     if isinstance(study, PanelStudy):
-        panel = study.panel
+        panel = study.samples
         return (
             f"Of {(panel.arm >= 0).sum():,} results, {panel.below.sum():,} are below a limit,"
             f" {panel.above.sum():,} above one and {panel.missing.sum():,} missing."

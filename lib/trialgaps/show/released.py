@@ -41,14 +41,15 @@ class VisitReport(DropoutReport):
 
 class PanelReport(AssayReport):
     def __init__(self, study: PanelStudy, analysis: PanelAnalysis, confidence: float) -> None:
-        super().__init__(study, {"confidence": confidence})
+        settings = {"confidence": confidence, "imputations": len(analysis.completed), "seed": analysis.seed}
+        super().__init__(study, settings)
         self.analysis = analysis
 
 
 class PeriodReport(PeriodsReport):
     def __init__(self, study: PeriodStudy, analysis: PeriodAnalysis, confidence: float) -> None:
         super().__init__(study, {"confidence": confidence})
-        self.analysis, self.primary_fit = analysis, (analysis.scale, analysis.mixed)
+        self.analysis, self.primary_fit = analysis, analysis.adjusted
 
 
 class CurveReport(CurvesReport):

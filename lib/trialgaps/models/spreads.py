@@ -1,0 +1,100 @@
+"""The covariances of the censored regression, each with the penalty that its parameters carry.
+
+A penalty has two parts. One gives back the degrees of freedom that the means used, as REML does. The other is
+a weak prior, which keeps a thin or heavily censored fit finite. Results are scaled to an SD of about 1.
+
+`theta` is (..., analytes, parameters), and may be complex so that a complex step gives exact derivatives.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy.linalg import helmert
+
+from trialgaps.arrays import Flags, Floats, Integers
+
+ARM_SD = 0.4  # the prior SD of the log of the ratio of two arms' SDs
+ARM_PERSISTENCE = 0.7  # and that log's prior correlation between visits
+
+
+@dataclass(frozen=True)
+class ByVisit:
+    """An SD for each visit and arm, and correlations between visits that the arms share.
+
+    theta holds each visit's log SD; how the arms depart from it; and the correlations.
+    """
+
+    used: Floats  # (analytes, arms, visits): how many degrees of freedom each arm gave to the visit's means
+    treated: Flags  # the visits at which the arms' SDs may differ
+    free: bool = True  # a correlation for each pair of visits; or else a lasting part and a fading one
+    arm_sd: float = ARM_SD
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        _, arms, visits = self.used.shape
+        return visits, (arms - 1) * int(self.treated.sum()), visits * (visits - 1) // 2 if self.free else 3
+
+    def take(self, analytes: Integers) -> Self:
+        return replace(self, used=self.used[analytes])
+
+    def __call__(self, theta: Any) -> tuple[Any, Any]:
+        """The covariance, as (..., arms, visits, visits), and the penalty to add to the log-likelihood."""
+        _, arms, visits = self.used.shape
+        level, apart, z = np.split(theta, np.cumsum(self.sizes)[:2], axis=-1)
+        apart = apart.reshape(*theta.shape[:-1], arms - 1, self.treated.sum())
+        log_sd = level[..., None, :] + helmert(arms).T @ apart @ np.eye(visits)[self.treated]
+        correlation, log_left = _partials(z, visits) if self.free else _fading(z, visits)
+        sd = np.exp(log_sd)
+        between = ARM_PERSISTENCE + (1 - ARM_PERSISTENCE) * np.eye(self.treated.sum())
+        idle = self.used.sum(axis=1) == 0  # a visit that was set aside
+        penalty = (self.used * (log_sd + log_left[..., None, :])).sum(axis=(-2, -1))
+        penalty -= (apart @ np.linalg.inv(between) * apart).sum(axis=(-2, -1)) / self.arm_sd**2
+        penalty -= ((z**2).sum(axis=-1) + (idle * level**2).sum(axis=-1)) / 2
+        return sd[..., None] * correlation[..., None, :, :] * sd[..., None, :], penalty
+
+
+def _partials(z: Any, visits: int) -> tuple[Any, Any]:
+    """The correlations whose partial ones, given all earlier visits, are tanh z.
+
+    Also the log of the share of each visit's SD that the earlier visits leave unexplained.
+    """
+    partial = np.zeros((*z.shape[:-1], visits, visits), z.dtype)
+    partial[(..., *np.tril_indices(visits, -1))] = np.tanh(z)
+    logs = np.log(1 - partial**2) / 2
+    root = (partial + np.eye(visits)) * np.exp(logs.cumsum(axis=-1) - logs)
+    return root @ root.mT, logs.sum(axis=-1)
+
+
+def _fading(z: Any, visits: int) -> tuple[Any, Any]:
+    """The same for a subject's lasting level, a departure that fades from visit to visit, and noise."""
+    lasting, fading, rate = np.moveaxis((1 + np.tanh(z))[..., None, None] / 2, -3, 0)
+    lag = np.abs(np.subtract.outer(np.arange(visits), np.arange(visits)))
+    correlation = np.where(lag == 0, 1, lasting + (1 - lasting) * fading * rate**lag)
+    left, logs = correlation, []
+    for _ in range(visits):  # Cholesky's elimination, as NumPy's would conjugate a complex step
+        logs.append(np.log(left[..., 0, 0]) / 2)
+        left = left[..., 1:, 1:] - left[..., 1:, :1] * left[..., :1, 1:] / left[..., :1, :1]
+    return correlation, np.stack(logs, axis=-1)
+
+
+@dataclass(frozen=True)
+class BySubject:
+    """A random intercept. theta holds the log SD within subjects, and the log of the SDs' ratio."""
+
+    used: Floats  # (analytes, 2): the degrees of freedom given to the means, within and between subjects
+    samples: int  # of the subject who has most
+    sizes = (1, 0, 1)
+
+    def take(self, analytes: Integers) -> Self:
+        return replace(self, used=self.used[analytes])
+
+    def __call__(self, theta: Any) -> tuple[Any, Any]:
+        within, ratio = theta[..., 0], theta[..., 1]
+        shape = np.eye(self.samples) + np.exp(2 * ratio)[..., None, None, None]
+        penalty = self.used.sum(axis=1) * within - ratio**2 / 2 / 2**2
+        penalty += self.used[:, 1] * np.log(1 + self.samples * np.exp(2 * ratio)) / 2
+        return np.exp(2 * within)[..., None, None, None] * shape, penalty
+
+
+Spread = ByVisit | BySubject
