@@ -1,4 +1,4 @@
-"""Synthetic assay panels, each of a kind that breaks a careless analysis. Every analyte is a trial of its own.
+"""Synthetic assay panels of kinds that break a careless analysis. Every analyte is a trial of its own.
 
 Results are on the log scale, with a limit at 0. Each function returns the frame and the true effect.
 """
@@ -24,11 +24,15 @@ def frame(y, arms, visits=None):
 
 def run(panel, **parameters):
     outcome = [column for column in panel if column.startswith("M")]
-    return analyse("cytokine", panel, outcome=outcome, lloq=0, transform="none", blank="missing", **parameters)
+    return analyse(
+        "cytokine", panel, outcome=outcome, lloq=0, transform="none", blank="missing", **parameters
+    )
 
 
 def correlated(rng, shape, correlation=0.6):
-    return correlation**0.5 * rng.normal(size=(*shape[:-1], 1)) + (1 - correlation) ** 0.5 * rng.normal(size=shape)
+    return correlation**0.5 * rng.normal(size=(*shape[:-1], 1)) + (1 - correlation) ** 0.5 * rng.normal(
+        size=shape
+    )
 
 
 def _one_sample(rng, trials, sizes, ratio, effect=0.0, noise=None):
@@ -63,7 +67,7 @@ def heavy_tails(rng, trials):
 
 
 def skewed(rng, trials):
-    """100 an arm; errors that are still skewed after logs (gamma, shape 2); an effect of 0.8; half censored."""
+    """100 an arm; errors still skewed after logs (gamma, shape 2); an effect of 0.8; half censored."""
     return _one_sample(rng, trials, [100, 100], 1, 0.8, (rng.gamma(2, size=(trials, 200)) - 1.68) / 2**0.5)
 
 
@@ -77,7 +81,10 @@ def late_effect(rng, trials):
 def unequal_spread_over_visits(rng, trials):
     """50 an arm; a baseline and 2 visits; the drug makes the SD 1.5 times as large; half censored."""
     arm = np.arange(100) % 2
-    return frame(correlated(rng, (trials, 100, 3)) * (1 + 0.5 * arm[:, None] * [0, 1, 1]), arm, WEEKS[:3]), 0.0
+    return (
+        frame(correlated(rng, (trials, 100, 3)) * (1 + 0.5 * arm[:, None] * [0, 1, 1]), arm, WEEKS[:3]),
+        0.0,
+    )
 
 
 def dropout(rng, trials):
@@ -95,7 +102,7 @@ def serial(rng, trials):
 
 
 def heavy_tails_over_visits(rng, trials):
-    """25 an arm; a baseline and 2 visits; each subject's errors from a t distribution on 3 df; 35% censored."""
+    """25 an arm; a baseline and 2 visits; errors from a multivariate t on 3 df; 35% censored."""
     y = correlated(rng, (trials, 50, 3)) / np.sqrt(rng.chisquare(3, (trials, 50, 1)) / 3)
     return frame(0.42 + y, np.arange(50) % 2, WEEKS[:3]), 0.0
 
@@ -112,7 +119,7 @@ def small_crossover(rng, trials):
 
 
 def serial_crossover(rng, trials):
-    """A crossover of 24 in 4 periods, ABAB or BABA; errors correlated 0.7 from one to the next; 30% censored."""
+    """A crossover of 24 in 4 periods, ABAB or BABA; a serial correlation of 0.7; 30% censored."""
     root = np.linalg.cholesky(0.7 ** np.abs(np.subtract.outer(np.arange(4), np.arange(4))))
     return _crossover(0.5 + rng.normal(size=(trials, 24, 4)) @ root.T, 0.0)
 

@@ -13,13 +13,7 @@ from trialgaps.cli import main
 FOLDER = Path(__file__).parent / "cases"
 CASES = {case["name"]: case for case in json.loads((FOLDER / "cases.json").read_text(encoding="utf-8"))}
 # These need a model that the notebooks lack. The last three must say so by name.
-UNMODELLED = {
-    "periods_rhythm",
-    "assay_late_effect",
-    "assay_one_arm_all_below",
-    "assay_unequal_spread",
-    "curves_slow_tail",
-}
+UNMODELLED = {"curves_slow_tail"}
 NAMED_ONLY = ["curves_crossover", "curves_bolus", "curves_dose_groups"]
 
 
@@ -43,6 +37,8 @@ def faults(found, case):
             got = rows[check.get("column", "estimate")].loc[[check["term"]]].iloc[0]
             if got != pytest.approx(check["value"], abs=check["within"]):
                 yield f"{check['term']} is {got}, not {check['value']}"
+        if "says" in check and not re.search(check["says"], found.headline):
+            yield f"the headline lacks {check['says']}"
         if "never" in check and doubts(found):
             yield f"an ordinary file raised {doubts(found)}"
         if check.keys() & {"rows", "imputed_rows", "imputed_under"}:

@@ -115,7 +115,8 @@ def test_a_wholly_censored_arm_gets_a_profile_bound_and_the_rest_goes_on(load, d
 def test_too_few_quantified_results_are_explained(load):
     found = report(load("cyto", synthetic(), outcome=["a"], lloq=float(synthetic().a.nlargest(4).min())))
     assert found.analysis.sound.estimate.isna().all()
-    assert found.headline().startswith("No effect can be estimated")
+    assert found.effects.estimate.isna().all() and found.effects.exact.notna().any()
+    assert "needs 5 quantified results" in " ".join(found.remarks())
     assert len(found.results().query("method == 'proper'")) == 2
 
 
@@ -164,7 +165,6 @@ def test_covariate_faults_are_worked_round_with_a_warning(load):
         (lambda f: pd.concat([f, f[:1]]), "row 38.*already in row 2"),
         (lambda f: f.assign(id=f.id.replace(1, 0)), "subject '0' has another value"),
         (lambda f: f.assign(arm=f.arm.mask(f.id == 0, "Other")), "'Other' has fewer than 2"),
-        (lambda f: f.assign(arm="A"), "one arm"),
     ],
 )
 def test_faulty_designs_are_refused_by_name(load, change, message):

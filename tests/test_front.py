@@ -76,8 +76,10 @@ def test_the_primary_rows_wait_for_no_other_fit(notebook, frame, slow, monkeypat
 
 def test_the_comparison_says_who_what_when_and_adjusted_for_what():
     frame = trials.dropout().assign(age=lambda f: f.index // 3 % 23 + 40)
-    assert tg.analyse("cirr", frame, covariates=("age",)).comparison == (
-        "Active (30 subjects) was compared with Placebo (30 subjects) on the change from baseline in value at"
+    assert (
+        tg.analyse("cirr", frame, covariates=("age",)).comparison
+        == "Active (30 subjects) was compared with Placebo (30 subjects) on the change from baseline in"
+        " value at"
         " Week 12, adjusted for the baseline value and age."
     )
 
@@ -129,7 +131,11 @@ def test_save_writes_the_commands_folder_from_frames(tmp_path):
     assert sorted(path.name for path in folder.iterdir()) == sorted(OUTPUTS)
     assert_allclose(pd.read_csv(folder / "results.csv").estimate, found.results.estimate)
     run = json.loads((folder / "run.json").read_text(encoding="utf-8"))
-    assert run["primary"] == {"method": "proper", "model": "Penalised-draw imputation", "visit": "Week 4"}
+    assert run["primary"] == {
+        "method": "censored_regression",
+        "model": "Censored regression",
+        "visit": "Week 4",
+    }
     assert run["warnings"] == found.warnings and 'reference="A"' in found.warnings[0]
     page = BeautifulSoup((folder / "report.html").read_text(encoding="utf-8"), "html.parser")
     assert found.comparison in page.select_one(".answer").text

@@ -51,7 +51,7 @@ def test_a_planted_outlier_is_found():
 def test_with_nothing_missing_every_estimate_is_the_same():
     trial = paper.synthetic_trial(np.random.default_rng(0), 0.5, gaps=False)
     found = analyse_periods(trial, 3, None, 0.95, np.random.default_rng(0)).estimates
-    assert_allclose([own.estimate for own in found.values()], [found["complete_case"].estimate] * 5)
+    assert_allclose([own.estimate for own in found.values()], [found["complete_case"].estimate] * 6)
 
 
 def test_shape_and_row_order_do_not_matter(load):

@@ -33,7 +33,8 @@ def same(frame, tidy=TIDY, warning="", tidy_parameters=None, **parameters):
 def test_a_baseline_is_not_analysed_as_treated(column, before, after, with_subject):
     frame = marked(assay(0, [after], baseline=before))
     frame = frame if with_subject else frame.drop(columns="subject")
-    same(frame.rename(columns={"visit": column}), frame[frame.visit == after].drop(columns="visit"))
+    tidy = frame.assign(visit=np.where(frame.visit == after, "Week 4", "Baseline"))
+    same(frame.rename(columns={"visit": column}), tidy, "" if with_subject else "no column of subjects")
 
 
 @pytest.mark.parametrize(
@@ -43,8 +44,8 @@ def test_a_visit_at_which_the_arms_are_alike_may_be_the_baseline(before, after):
     frame = marked(assay(0, [after], baseline=before))
     with pytest.raises(InputError, match=f'baseline_visit="{before}"'):
         analyse("cytokine", frame)
-    same(frame, frame[frame.visit == after], baseline_visit=before)
-    assert "averaged over" in analyse("cytokine", frame, baseline_visit="none").comparison
+    same(frame, marked(assay(0, baseline="Baseline")), baseline_visit=before)
+    assert "no adjustment" in analyse("cytokine", frame, baseline_visit="none").comparison
 
 
 def test_visits_that_are_all_treated_still_get_an_answer():
@@ -54,7 +55,12 @@ def test_visits_that_are_all_treated_still_get_an_answer():
 
 def test_primary_visit_analyses_that_visit():
     frame = marked(assay(0, ["Week 2", "Week 4"], baseline="Baseline"))
-    same(frame, frame.query("visit == 'Week 2'"), primary_visit="Week 2")
+    named, rows = (
+        analyse("cytokine", frame, primary_visit="week2"),
+        analyse("cytokine", frame).details.by_visit,
+    )
+    assert named.primary.estimate[0] == pytest.approx(rows.estimate["Week 2"].item())
+    assert "At Week 2," in named.headline and "at Week 2," in named.comparison
 
 
 @pytest.mark.parametrize("name", ["PTID", "Donor", "Proband", "nr"])

@@ -79,6 +79,7 @@ def numbers(notebook, frame, **parameters):
         arrays = [study.trial.change, study.trial.baseline, study.trial.arm, study.trial.covariates]
     elif notebook == "cytokine":
         arrays = [study.panel.low, study.panel.high, study.panel.x, [study.panel.subject is None]]
+        arrays += [study.compared.low, study.compared.high, study.compared.when]
     elif notebook == "gabapentin":
         arrays = [study.trial.value, study.trial.arm, [study.trial.log]]
     else:

@@ -1,5 +1,5 @@
 # The censored regression and the model of adjusted means, each written again from docs/methods.md.
-# From the repository root:  Rscript tests/reference/defaults.R   It writes defaults.json in a few minutes.
+# From the repository root:  Rscript tests/reference/defaults.R   It writes defaults.json in about a minute.
 # Needs Debian's r-cran-{jsonlite,nlme,survival,mvtnorm,lmertest,pbkrtest}. All inputs are synthetic.
 suppressMessages({library(survival); library(nlme); library(mvtnorm); library(lmerTest)})
 
@@ -9,6 +9,7 @@ bounds <- function(text, scale = identity) {
              high = ifelse(is.na(number) | startsWith(text, ">"), Inf, number))
 }
 known <- function(d) is.finite(d$low) | is.finite(d$high)
+censored <- function(d) mean((d$low != d$high)[known(d)])
 interval <- function(d) Surv(replace(d$low, is.infinite(d$low), NA), replace(d$high, is.infinite(d$high), NA), type = "interval2")
 standard <- function(x) (x - mean(x)) / sqrt(mean((x - mean(x))^2))
 scaled <- function(d) {
@@ -60,9 +61,10 @@ three_visits <- function() {
     log_sd <- rbind(p[9:11] - c(0, p[12:13]) / 2, p[9:11] + c(0, p[12:13]) / 2)
     sigma <- lapply(1:2, function(k) correlation * tcrossprod(exp(log_sd[k, ])))
     sum(sapply(seq_along(drug), function(i) exact(low[i, ], high[i, ], means[drug[i] + 1, ] + age[i] * p[6:8], sigma[[drug[i] + 1]]))) +
-      sum(used * t(sapply(sigma, function(s) log(diag(chol(s)))))) + sum(dnorm(p[14:16], log = TRUE)) +
+      sum(used * t(sapply(sigma, function(s) log(diag(chol(s)))))) + sum(p[10:11], dnorm(p[14:16], log = TRUE)) +
       dmvnorm(p[12:13], sigma = 0.4^2 * matrix(c(1, 0.7, 0.7, 1), 2), log = TRUE) +
-      sum(dnorm(c(p[2:5], p[4] + p[1]), 0, 10, TRUE), dnorm(p[6:8], 0, 2.5, TRUE))
+      sum(dnorm(c(p[2:5], p[4] + p[1]), 0, 10, TRUE), dnorm(p[6:8], 0, 2.5, TRUE)) +
+      sum(dnorm(means[2, 2:3] - means[1, 2:3], 0, sqrt(2 / censored(d)), TRUE))
   }
   c(model = "mvtnorm's exact likelihood and the penalties, by optim; the effect at Week 8",
     maximise(f, c(rep(0, 13), 0.5, 0.5, 0.3), attr(d, "scale"), c(0, -1.5)))
@@ -78,7 +80,8 @@ crossover <- function() {
     m <- outer(drop(arms %*% means + periods %*% p[5:7]), nodes * sd * exp(p[9]), "+")
     each <- log(pmax(pnorm(d$high, m, sd) - pnorm(d$low, m, sd), 1e-300)); each[seen, ] <- dnorm(d$low[seen], m[seen, ], sd, TRUE)
     sum(log(exp(rowsum(each, d$subject)) %*% (0.1 * dnorm(nodes)))) + 7 * p[8] + log(1 + 4 * exp(2 * p[9])) / 2 +
-      dnorm(p[9], 0, 2, TRUE) + sum(dnorm(means, 0, 10, TRUE), dnorm(p[5:7], 0, 2.5, TRUE))
+      dnorm(p[9], 0, 2, TRUE) + sum(dnorm(means, 0, 10, TRUE), dnorm(p[5:7], 0, 2.5, TRUE)) -
+      censored(d) * sum((means - mean(means))^2)
   }
   c(model = "LTC4 of the markers, ML vs Placebo: a random intercept by quadrature, and the penalties",
     maximise(f, c(rep(0, 7), -0.5, 0), attr(d, "scale"), c(0, -0.8)))

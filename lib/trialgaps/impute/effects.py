@@ -11,6 +11,7 @@ from trialgaps.designs import Panel
 from trialgaps.impute.bounds import UNCONVERGED, count_beyond, explain
 from trialgaps.impute.intervals import COLUMNS, censored_inference, plain_inference
 from trialgaps.models.panel import PanelFit, estimable, fit_panel
+from trialgaps.models.spreads import BySubject
 
 BATCH_VALUES = 400_000  # analytes are fitted together, in batches whose terms hold about this many numbers
 LEVELS = ["analyte", "arm"]
@@ -69,8 +70,9 @@ class PanelModel:
         sds = np.full(self.live.shape, np.nan)
         for batch, found in self.fits:
             variance = found.covariance.diagonal(axis1=2, axis2=3)
-            if self.panel.crossover:
-                variance = variance[..., :1] - found.covariance[..., 0, -1:]
+            if isinstance(spread := found.fit.model.spread, BySubject):
+                within = 1 / (1 + np.exp(2 * found.fit.point[:, -1:]))
+                variance = (variance[:, 0, spread.arms.argmax(axis=0)] * within)[..., None]
             sds[batch] = np.where(found.live & found.fit.converged[:, None, None], np.sqrt(variance), np.nan)
         return sds
 
@@ -157,7 +159,7 @@ class PanelModel:
 
 def _unequal(found: PanelFit, i: int) -> bool:
     """Whether, at some visit, an arm's SD is over two standard errors from another's."""
-    if found.covariance.shape[1] == 1:
+    if isinstance(found.fit.model.spread, BySubject):
         return False
     log_sd = np.log(found.covariance[i].diagonal(axis1=1, axis2=2)) / 2
     part = found.panel.take(np.array([i]))

@@ -23,11 +23,14 @@ def censored_inference(found: PanelFit, weights: Floats, confidence: float, prof
     """
     rows, usable = found.rows(weights), found.supports(weights) & found.fit.converged[:, None]
     estimate, se, df = found.fit.contrasts(rows)
-    wald = t_inference(estimate, se, np.maximum(df, 1), confidence)
+    inflation = found.fit.inflation(rows) if found.fit.model.spread.doubtful else np.ones(se.shape)
+    wald = t_inference(estimate, se * np.sqrt(inflation), np.maximum(df, 1), confidence)
     table = np.where(usable[..., None], np.stack([getattr(wald, name) for name in COLUMNS], axis=2), np.nan)
     for k, row in enumerate(rows):
         if len(who := np.flatnonzero(usable[:, k] & profiled)):
-            table[who, k, 3:] = _likelihood_ratio(found.fit, row, who, table[who, k], confidence)
+            table[who, k, 3:] = _likelihood_ratio(
+                found.fit, row, who, table[who, k], inflation[who, k], confidence
+            )
     return _unscaled(table, weights, found.centre, found.scale)
 
 
@@ -40,7 +43,7 @@ def _unscaled(table: Floats, weights: Floats, centre: Floats, scale: Floats) -> 
 
 
 def _likelihood_ratio(
-    fit: RegressionFit, row: Floats, who: Integers, wald: Floats, confidence: float
+    fit: RegressionFit, row: Floats, who: Integers, wald: Floats, inflation: Floats, confidence: float
 ) -> Floats:
     """Lower, upper and p. Where the search for one fails, Wald's stands in.
 
@@ -48,8 +51,11 @@ def _likelihood_ratio(
     """
     estimate, se, df = wald[:, :3].T
     quantile = stdtrit(df, (1 + confidence) / 2)
-    target, side = np.tile(np.sqrt(df * np.log1p(quantile**2 / df)), 2), np.repeat([-1, 1], len(who))
-    distance, active = target * np.tile(se, 2), np.arange(2 * len(who))
+    target, side = (
+        np.tile(np.sqrt(inflation * df * np.log1p(quantile**2 / df)), 2),
+        np.repeat([-1, 1], len(who)),
+    )
+    distance, active = target * np.tile(se / np.sqrt(inflation), 2), np.arange(2 * len(who))
     for _ in range(30):  # Newton's method on the root of the fall, which is nearly a straight line
         own = active % len(who)
         fall, slope = fit.profile(row, who[own], estimate[own] + side[active] * distance[active])
@@ -59,7 +65,7 @@ def _likelihood_ratio(
         if not len(active := active[~(np.abs(short) < 2e-3)]):
             break
     distance[active] = np.tile(quantile * se, 2)[active]
-    fall = fit.profile(row, who, np.zeros(len(who)))[0]
+    fall = fit.profile(row, who, np.zeros(len(who)))[0] / inflation
     t = np.where(np.isnan(fall), np.abs(estimate) / se, np.sqrt(df * np.expm1(np.minimum(fall / df, 600))))
     return np.column_stack([*(np.tile(estimate, 2) + side * distance).reshape(2, -1), 2 * stdtr(df, -t)])
 

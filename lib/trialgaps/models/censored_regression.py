@@ -24,7 +24,7 @@ class Regression:
     x: Floats  # (analytes, subjects, visits, terms)
     group: Integers  # (analytes, subjects): which of the spread's covariances each subject has
     spread: Spread
-    precision: Floats  # (analytes, terms): of a normal prior at zero on each coefficient
+    precision: Floats  # (analytes, terms, terms): of a normal prior at zero on the coefficients
 
     def take(self, analytes: Integers) -> "Regression":
         if np.array_equal(analytes, np.arange(len(self.x))):
@@ -70,16 +70,17 @@ class _State:
             for own in (given.sites, given.mean, given.covariance)
         )
         self.loglik = given.loglik.reshape(model.group.shape).sum(axis=1)
-        self.value = self.loglik + penalties[0].real - (model.precision * coefficients**2).sum(axis=1) / 2
+        held = (model.precision @ coefficients[..., None])[..., 0]
+        self.value = self.loglik + penalties[0].real - (held * coefficients).sum(axis=1) / 2
 
         residuals, groups = self.expected - mean, self.covariance.shape[1]
-        weighted = np.einsum("bnjk,bnk->bnj", model.each(self.inverse), residuals)
-        by_mean = weighted.reshape(len(point), 1, -1) @ model.x.reshape(len(point), -1, model.x.shape[3])
+        self.weighted = np.einsum("bnjk,bnk->bnj", model.each(self.inverse), residuals)
+        by_mean = self.weighted.reshape(len(point), 1, -1) @ model.x.reshape(len(point), -1, model.x.shape[3])
         squares = model.totals(self.doubt + residuals[..., None] * residuals[..., None, :], groups)
         sizes = model.totals(np.ones((*model.group.shape, 1, 1)), groups)
         pull = (self.inverse @ squares @ self.inverse - sizes * self.inverse) / 2
         by_theta = np.einsum("kbgij,bgij->bk", self.slopes, pull) + penalties.imag.T * 1e30
-        self.gradient = np.column_stack([by_mean[:, 0] - model.precision * coefficients, by_theta])
+        self.gradient = np.column_stack([by_mean[:, 0] - held, by_theta])
 
     @cached_property
     def weighted_x(self) -> Floats:
@@ -91,7 +92,7 @@ class _State:
     def mean_information(self) -> Floats:
         x, terms = self.model.x, self.model.x.shape[3]
         cross = x.reshape(len(x), -1, terms).mT @ self.weighted_x.reshape(len(x), -1, terms)
-        return cross + self.model.precision[:, None] * np.eye(terms)
+        return cross + self.model.precision
 
     def rough_information(self) -> Floats:
         """A positive-definite guess at the information, from which to start."""
@@ -185,13 +186,24 @@ class RegressionFit:
         fall = np.where(settled, np.maximum(2 * (state.value[analytes] - value), 0), np.nan)
         return fall, -2 * (gradient * direction).sum(axis=1)
 
+    def inflation(self, rows: Floats) -> Floats:
+        """How many times larger each row's sandwich variance is than the model's, and at least 1."""
+        state = self._state
+        weights = np.linalg.solve(state.mean_information, rows.T[None])
+        scores = np.einsum("bnj,bnjp->bnp", state.weighted, self.model.x) @ weights
+        own = np.einsum(
+            "bnjr,bnjr->bnr", *(terms @ weights[:, None] for terms in (self.model.x, state.weighted_x))
+        )
+        n = (own.sum(axis=1) ** 2 / (own**2).sum(axis=1).clip(1e-300)).clip(
+            3
+        )  # the subjects that it rests on
+        return ((scores**2).sum(axis=1) / own.sum(axis=1).clip(1e-300) * n / (n - 2)).clip(1)
+
     def complete_variance(self, rows: Floats) -> Floats:
         """Each row's variance had every sample been measured, as (analytes, rows)."""
         state, x = self._state, self.model.x
         weighted = (self.model.each(state.inverse) @ x).reshape(len(x), -1, x.shape[3])
-        information = x.reshape(weighted.shape).mT @ weighted + self.model.precision[:, None] * np.eye(
-            x.shape[3]
-        )
+        information = x.reshape(weighted.shape).mT @ weighted + self.model.precision
         return (rows.T * np.linalg.solve(information, rows.T[None])).sum(axis=1)
 
     def impute(self, rng: np.random.Generator) -> Floats:
@@ -260,7 +272,7 @@ def _start(model: Regression) -> Floats:
     known = np.isfinite(model.low) | np.isfinite(model.high)
     y = np.where(np.isfinite(model.high), model.high, np.where(known, model.low, 0))
     x = (model.x * known[..., None]).reshape(len(y), -1, model.x.shape[3])
-    cross = x.mT @ x + model.precision[:, None] * np.eye(x.shape[2])
+    cross = x.mT @ x + model.precision
     coefficients = np.linalg.solve(cross, x.mT @ y.reshape(len(y), -1, 1))[..., 0]
     squares = (((y - model.fitted(coefficients)) * known) ** 2).sum(axis=(1, 2))
     theta = np.zeros((len(y), sum(model.spread.sizes)))

@@ -1,9 +1,10 @@
 """A `Panel` laid out as a censored regression: a mean for each arm and visit, and the covariates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
+from scipy.special import chdtri
 
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.designs import Panel
@@ -119,7 +120,10 @@ def fit_panel(panel: Panel, shared: bool = False, arm_sd: float = ARM_SD) -> Pan
     spread: Spread
     if crossover:
         x, group = np.concatenate([means, covariates], axis=3), np.zeros(shape[:2], dtype=int)
-        spread = BySubject(_used_by_subject(x, known), shape[2])
+        treated = grid(planned.when, -1).max(axis=(0, 1)) >= panel.before
+        owner = np.eye(arms)[arm.max(axis=(0, 1))] * treated[:, None]
+        usual = float(np.median((arm >= 0).sum(axis=2)))
+        spread = BySubject(_used_by_subject(x, known), owner, usual, np.ones(len(x), dtype=bool), arm_sd)
     else:
         by_visit = (np.eye(visits)[:, :, None] * covariates[..., None, :]).reshape(*shape, -1)
         x, group = np.concatenate([means, by_visit], axis=3), arm.max(axis=2).clip(0)
@@ -127,13 +131,38 @@ def fit_panel(panel: Panel, shared: bool = False, arm_sd: float = ARM_SD) -> Pan
         rank = _rank(np.concatenate([means, covariates], axis=3).swapaxes(1, 2), known.swapaxes(1, 2))
         own = (sizes > 0) & ~(shared & (np.arange(visits) < panel.before))
         used = own + (rank - own.sum(axis=1))[:, None] * sizes / np.maximum(sizes.sum(axis=1)[:, None], 1)
-        free = visits <= 3 or (visits <= MOST_FREE_VISITS and shape[1] >= 4 * visits)
-        spread = ByVisit(used, np.arange(visits) >= panel.before, free, arm_sd)
-    prior = np.where(np.arange(x.shape[3]) <= cells.max(), MEAN_SD, SLOPE_SD) ** -2.0
-    fit = fit_regression(Regression(low, high, x, group, spread, np.tile(prior, (len(x), 1))))
+        free = visits <= 4 or (visits <= MOST_FREE_VISITS and shape[1] >= 8 * visits)
+        treated = np.arange(visits) >= panel.before
+        sloped = (shared & live[:, 0, : panel.before].any(axis=1))[:, None] & treated & live.any(axis=1)
+        spread = ByVisit(used, treated, sloped, free, arm_sd)
+    share = (known & (low != high)).sum(axis=(1, 2)) / known.sum(axis=(1, 2))
+    model = Regression(
+        low, high, x, group, spread, _precision(cells, x.shape[3], share / (visits - panel.before))
+    )
+    fit = fit_regression(model)
+    if isinstance(spread, BySubject):
+        fit = fit_regression(replace(model, spread=replace(spread, unequal=_scales_differ(fit, arms))))
     kept = (panel.arm >= 0)[planned.arm >= 0]
     places = (everyone[0][kept], everyone[1][kept], everyone[2][kept])
     return PanelFit(panel, fit, cells, live, shared, places, centre, scale)
+
+
+def _precision(cells: Integers, terms: int, weight: Floats) -> Floats:
+    """The priors on the coefficients. Two arms' means at a visit differ by N(0, 1 / weight).
+
+    Censoring makes a small trial overstate its effect. That prior offsets this, so its weight is the share
+    censored, divided among the visits.
+    """
+    weak = np.diag(np.where(np.arange(terms) <= cells.max(), MEAN_SD, SLOPE_SD) ** -2.0)
+    departures = np.eye(terms)[cells] - np.eye(terms)[cells].mean(axis=0)
+    return weak + 2 * weight[:, None, None] * np.tensordot(departures, departures, ([0, 1], [0, 1]))
+
+
+def _scales_differ(fit: RegressionFit, arms: int) -> Flags:
+    """Whether a crossover's arms differ in SD, at the 20% level. If not, one SD is the steadier."""
+    apart, root = fit.point[:, -arms:-1], fit.root[:, -arms:-1]
+    squares = np.einsum("bj,bjk,bk->b", apart, np.linalg.pinv(root @ root.mT), apart)
+    return squares > chdtri(arms - 1, 0.2)
 
 
 def _places(panel: Panel, crossover: bool) -> tuple[Integers, Integers, Integers]:
@@ -143,7 +172,9 @@ def _places(panel: Panel, crossover: bool) -> tuple[Integers, Integers, Integers
     subject = np.unique(subject, return_inverse=True)[1]
     if not crossover:
         return analyte, subject, panel.when[analyte, sample]
-    return analyte, subject, pd.Series(sample).groupby([analyte, subject]).cumcount().to_numpy()
+    kind = np.where(panel.when < panel.before, -1, panel.arm)[analyte, sample]  # a position is for one arm
+    turn = pd.Series(sample).groupby([analyte, subject, kind]).cumcount().to_numpy()
+    return analyte, subject, np.unique(kind * (turn.max() + 1) + turn, return_inverse=True)[1]
 
 
 def _standardised(values: Floats, known: Flags, pooled: bool) -> Floats:

@@ -80,10 +80,10 @@ class _Subjects:
                 change = -sites[:, j]
                 sites[:, j, who], scales[j, who] = _site(mean, variance, side[j, who])
                 self.absorb(j, change + sites[:, j])
-            moving = np.abs(self.mean - before).max(axis=0) > tolerance
-            if not moving.any():
+            moved = np.abs(self.mean - before).max(axis=0)
+            if not (moved > tolerance).any():
                 break
-        self.loglik += np.where(moving, np.nan, scales.sum(axis=0))
+        self.loglik += np.where(moved > max(tolerance, 1e-5), np.nan, scales.sum(axis=0))
         return sites
 
 

@@ -15,6 +15,7 @@ from scipy.linalg import helmert
 from trialgaps.arrays import Flags, Floats, Integers
 
 ARM_SD = 0.4  # the prior SD of the log of the ratio of two arms' SDs
+RATIO_SD = 2.0  # the same for the ratio of the SDs between and within subjects
 ARM_PERSISTENCE = 0.7  # and that log's prior correlation between visits
 
 
@@ -27,16 +28,26 @@ class ByVisit:
 
     used: Floats  # (analytes, arms, visits): how many degrees of freedom each arm gave to the visit's means
     treated: Flags  # the visits at which the arms' SDs may differ
+    sloped: Flags  # (analytes, visits): where a slope on the baseline takes one more degree of freedom
     free: bool = True  # a correlation for each pair of visits; or else a lasting part and a fading one
     arm_sd: float = ARM_SD
 
     @property
     def sizes(self) -> tuple[int, int, int]:
         _, arms, visits = self.used.shape
-        return visits, (arms - 1) * int(self.treated.sum()), visits * (visits - 1) // 2 if self.free else 3
+        return (
+            visits,
+            (arms - 1) * int(self.treated.sum()),
+            visits * (visits - 1) // 2 if self.free else visits + 1,
+        )
+
+    @property
+    def doubtful(self) -> bool:
+        """Whether a wrong shape of correlation could pull the SDs, and so the SEs, out of true."""
+        return not self.free
 
     def take(self, analytes: Integers) -> Self:
-        return replace(self, used=self.used[analytes])
+        return replace(self, used=self.used[analytes], sloped=self.sloped[analytes])
 
     def __call__(self, theta: Any) -> tuple[Any, Any]:
         """The covariance, as (..., arms, visits, visits), and the penalty to add to the log-likelihood."""
@@ -49,6 +60,7 @@ class ByVisit:
         between = ARM_PERSISTENCE + (1 - ARM_PERSISTENCE) * np.eye(self.treated.sum())
         idle = self.used.sum(axis=1) == 0  # a visit that was set aside
         penalty = (self.used * (log_sd + log_left[..., None, :])).sum(axis=(-2, -1))
+        penalty += (self.sloped * level).sum(axis=-1)
         penalty -= (apart @ np.linalg.inv(between) * apart).sum(axis=(-2, -1)) / self.arm_sd**2
         penalty -= ((z**2).sum(axis=-1) + (idle * level**2).sum(axis=-1)) / 2
         return sd[..., None] * correlation[..., None, :, :] * sd[..., None, :], penalty
@@ -67,10 +79,13 @@ def _partials(z: Any, visits: int) -> tuple[Any, Any]:
 
 
 def _fading(z: Any, visits: int) -> tuple[Any, Any]:
-    """The same for a subject's lasting level, a departure that fades from visit to visit, and noise."""
-    lasting, fading, rate = np.moveaxis((1 + np.tanh(z))[..., None, None] / 2, -3, 0)
-    lag = np.abs(np.subtract.outer(np.arange(visits), np.arange(visits)))
-    correlation = np.where(lag == 0, 1, lasting + (1 - lasting) * fading * rate**lag)
+    """The same for a subject's lasting level, a departure that fades at each step's own rate, and noise."""
+    shares = (1 + np.tanh(2 * z)) / 2
+    lasting, fading = shares[..., :1, None], shares[..., 1:2, None]
+    elapsed = np.concatenate([0 * shares[..., :1], np.log(shares[..., 2:]).cumsum(axis=-1)], axis=-1)
+    later = np.sign(np.subtract.outer(np.arange(visits), np.arange(visits)))
+    kept = np.exp(later * (elapsed[..., None] - elapsed[..., None, :]))
+    correlation = np.where(later == 0, 1, lasting + (1 - lasting) * fading * kept)
     left, logs = correlation, []
     for _ in range(visits):  # Cholesky's elimination, as NumPy's would conjugate a complex step
         logs.append(np.log(left[..., 0, 0]) / 2)
@@ -80,21 +95,33 @@ def _fading(z: Any, visits: int) -> tuple[Any, Any]:
 
 @dataclass(frozen=True)
 class BySubject:
-    """A random intercept. theta holds the log SD within subjects, and the log of the SDs' ratio."""
+    """A random intercept, with each arm's results perhaps spread on a scale of their own.
+
+    theta holds the log SD within subjects; how the arms depart from it; and the log of the SDs' ratio.
+    """
 
     used: Floats  # (analytes, 2): the degrees of freedom given to the means, within and between subjects
-    samples: int  # of the subject who has most
-    sizes = (1, 0, 1)
+    arms: Floats  # (positions, arms): which arm each of a subject's positions is for; none for a baseline
+    samples: float  # how many a subject usually has
+    unequal: Flags  # the analytes whose arms may differ in scale
+    arm_sd: float = ARM_SD
+    doubtful = False
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        return 1, self.arms.shape[1] - 1, 1
 
     def take(self, analytes: Integers) -> Self:
-        return replace(self, used=self.used[analytes])
+        return replace(self, used=self.used[analytes], unequal=self.unequal[analytes])
 
     def __call__(self, theta: Any) -> tuple[Any, Any]:
-        within, ratio = theta[..., 0], theta[..., 1]
-        shape = np.eye(self.samples) + np.exp(2 * ratio)[..., None, None, None]
-        penalty = self.used.sum(axis=1) * within - ratio**2 / 2 / 2**2
+        within, apart, ratio = theta[..., 0], theta[..., 1:-1], theta[..., -1]
+        departures = apart @ helmert(self.arms.shape[1]) @ self.arms.T * self.unequal[:, None]
+        sd = np.exp(within[..., None] + departures)[..., None, :]
+        shape = np.eye(len(self.arms)) + np.exp(2 * ratio)[..., None, None, None]
+        penalty = self.used.sum(axis=1) * within - (ratio / RATIO_SD) ** 2 / 2
         penalty += self.used[:, 1] * np.log(1 + self.samples * np.exp(2 * ratio)) / 2
-        return np.exp(2 * within)[..., None, None, None] * shape, penalty
+        return sd[..., None] * shape * sd[..., None, :], penalty - (apart**2).sum(axis=-1) / self.arm_sd**2
 
 
 Spread = ByVisit | BySubject

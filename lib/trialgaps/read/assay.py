@@ -227,9 +227,9 @@ def _warn_of_design(found: Trial) -> None:
     several = "period" in found.roles and found.text("period").nunique() > 1
     if several and "subject" not in found.roles and found.settings["subject"] == AUTO:
         found.reading.warn(
-            "There are several visits but no column of subjects, so every sample counts as another"
-            " subject's. If subjects were sampled again, add -p subject=COLUMN. Otherwise confirm by"
-            " setting that parameter to nothing."
+            "There are several visits but no column of subjects, so every sample counts as another subject's,"
+            " and no effect is adjusted for a baseline. If subjects were sampled again, add -p"
+            " subject=COLUMN. Otherwise confirm by setting that parameter to nothing."
         )
     early = [
         c
