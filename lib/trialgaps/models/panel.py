@@ -133,7 +133,7 @@ def fit_panel(panel: Panel, shared: bool = False, arm_sd: float = ARM_SD) -> Pan
         used = own + (rank - own.sum(axis=1))[:, None] * sizes / np.maximum(sizes.sum(axis=1)[:, None], 1)
         free = visits <= 4 or (visits <= MOST_FREE_VISITS and shape[1] >= 8 * visits)
         treated = np.arange(visits) >= panel.before
-        sloped = (shared & live[:, 0, : panel.before].any(axis=1))[:, None] & treated & live.any(axis=1)
+        sloped = shared & (live[:, :1, : panel.before].sum(axis=2) > 0) & treated & live.any(axis=1)
         spread = ByVisit(used, treated, sloped, free, arm_sd)
     share = (known & (low != high)).sum(axis=(1, 2)) / known.sum(axis=(1, 2))
     model = Regression(
