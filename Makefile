@@ -23,8 +23,9 @@ notebooks: $(READY)
 	$(BIN)/jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
 
+# ONLY="word ..." rewrites just the sections whose headings hold one of those words.
 validation: $(READY)
-	$(BIN)/python tests/validation.py
+	OPENBLAS_NUM_THREADS=1 $(BIN)/python tests/validation.py $(ONLY)
 
 bench: $(READY)
 	$(BIN)/python benchmarks/bench.py

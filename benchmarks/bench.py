@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from kernels import RNG, compartment, hot_deck, long, panel
+from kernels import RNG, compartment, hot_deck, long, panel, panel_over_visits
 from trialgaps.models.chains import summarise
 from trialgaps.papers.cirrhosis import simulate_trial
 
@@ -129,21 +129,16 @@ def races(file: Path) -> list[str]:
 
 def alone(file: Path) -> list[str]:
     lines = [row("Analysis", "CPU time", "MB", "Target"), row(*["---"] * 4)]
-    for name, size, label in (
-        ("panel", 1, "100 analytes × 200 samples, all five methods"),
-        ("panel", 10, "1,000 analytes × 200 samples"),
-        ("hot_deck", 1, "200 subjects × 2 periods × 48 hours, all methods"),
-        ("hot_deck", 10, "2,000 subjects × 2 periods × 48 hours"),
+    for name, size, label, target in (
+        ("panel", 1, "100 analytes × 200 samples, read and analysed by every method", None),
+        ("panel", 10, "1,000 analytes × 200 samples", 10),
+        ("panel_over_visits", 1, "92 analytes × 50 subjects × 3 visits", 60),
+        ("hot_deck", 1, "200 subjects × 2 periods × 48 hours, all methods", None),
+        ("hot_deck", 10, "2,000 subjects × 2 periods × 48 hours", 10),
     ):
         seconds, peak = kernel(name, size, file)
-        lines.append(
-            row(
-                label,
-                duration(seconds),
-                f"{peak:.0f}",
-                verdict("10 s, 1 GB", seconds < 10 and peak < 1000) * (size == 10),
-            )
-        )
+        aim = verdict(f"{target} s, 1 GB", seconds < target and peak < 1000) if target else ""
+        lines.append(row(label, duration(seconds), f"{peak:.0f}", aim))
     return lines
 
 
@@ -168,6 +163,12 @@ def commands(file: Path) -> list[str]:
             panel(10)[1],
             ["run", "cyto", *own, "-p", "lloq=0.67"],
             None,
+        ),
+        (
+            "Assays, 92 analytes × 50 subjects × 3 visits",
+            panel_over_visits(1)[1],
+            ["run", "cyto", *own, "-p", "lloq=0.67"],
+            60,
         ),
         ("Two periods, 2,000 subjects × 48 hours", hot_deck(10)[1], ["run", "gaba", *own], None),
         ("The gabapentin walkthrough", None, ["run", "gaba", *out], 60),

@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from trialgaps.designs import STRATEGIES, Panel, Periods, Visits
-from trialgaps.impute.assay import analyse_panel
+from trialgaps import analyse
+from trialgaps.designs import STRATEGIES, Periods, Visits
 from trialgaps.impute.periods import analyse_periods
 from trialgaps.impute.reference import Imputer, conditional_means
 from trialgaps.models.chains import summarise
@@ -48,9 +48,10 @@ def scenario(size: int) -> Workload:
     panel = cytokine.parallel_trials(RNG, 1000 * size, 2.5, 0.29)
     frame = pd.DataFrame(panel.x[..., 1:].reshape(-1, 3), columns=["treated", "x", "binary"])
     frame = frame.assign(trial=frame.index // 30, low=panel.low.ravel(), high=panel.high.ravel())
-    return partial(
-        cytokine.scenario, cytokine.parallel_trials, 2.5, 0.29, ["proposed"], 1000 * size, 1
-    ), frame
+    return (
+        partial(cytokine.scenario, cytokine.parallel_trials, 2.5, 0.29, ["proposed"], 1000 * size, 1),
+        frame,
+    )
 
 
 def mmrm(size: int) -> Workload:
@@ -102,15 +103,27 @@ def compartment(size: int) -> Workload:
     return partial(fit_compartment, curves), frame
 
 
+def _every_method(frame: pd.DataFrame) -> pd.DataFrame:
+    """From the frame to results.csv's rows, reading included."""
+    return analyse("cytokine", frame, lloq=0.67, covariates="age").results
+
+
 def panel(size: int) -> Workload:
     """100 analytes x 200 samples, a third censored."""
-    arm = np.tile(np.arange(200) % 2, (100 * size, 1))
-    x = np.stack([np.ones(arm.shape), arm, np.tile(RNG.normal(size=200), (len(arm), 1))], axis=2)
-    y = RNG.normal(0.3 * arm * (np.arange(len(arm)) % 10 == 0)[:, None])
-    low, high = np.where(y < -0.4, -np.inf, y), np.maximum(y, -0.4)
-    design = Panel(tuple(f"A{i}" for i in range(len(y))), ("Placebo", "Drug"), low, high, x, arm)
-    frame = pd.DataFrame(np.exp(y.T).round(3), columns=design.analytes).assign(arm=arm[0])
-    return partial(analyse_panel, design), frame
+    arm = np.arange(200) % 2
+    y = RNG.normal(0.3 * arm[:, None] * (np.arange(100 * size) % 10 == 0))
+    frame = pd.DataFrame(np.exp(y).round(3)).add_prefix("A").assign(arm=arm, age=RNG.integers(20, 80, 200))
+    return partial(_every_method, frame), frame
+
+
+def panel_over_visits(size: int) -> Workload:
+    """92 analytes x 50 subjects x a baseline and two visits, from none to two thirds censored."""
+    who, visit = np.divmod(np.arange(150), 3)
+    level = np.linspace(-0.85, 2.5, 92 * size)
+    y = level + RNG.normal(0, 0.75, (50, len(level)))[who] + RNG.normal(0, 0.65, (150, len(level)))
+    design = {"subject": who, "arm": who % 2, "week": 4 * visit, "age": RNG.integers(20, 80, 50)[who]}
+    frame = pd.DataFrame(np.exp(y).round(3)).add_prefix("A").assign(**design)
+    return partial(_every_method, frame), frame
 
 
 def hot_deck(size: int) -> Workload:
@@ -130,7 +143,17 @@ def hot_deck(size: int) -> Workload:
 
 KERNELS: dict[str, Callable[[int], Workload]] = {
     f.__name__: f
-    for f in (scenario, mmrm, jackknife, kenward_roger, statsmodels_mixed, compartment, panel, hot_deck)
+    for f in (
+        scenario,
+        mmrm,
+        jackknife,
+        kenward_roger,
+        statsmodels_mixed,
+        compartment,
+        panel,
+        panel_over_visits,
+        hot_deck,
+    )
 }
 KERNELS |= {f"posterior_{name}": partial(posterior, name) for name in ("btheb", "meld")}
 

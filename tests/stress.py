@@ -61,4 +61,19 @@ def opposite_dropout(rng, n=300):
     return frame(rng.normal(20, 3, n), np.where(leaves.cumsum(axis=1) == 0, change, np.nan))
 
 
+def heavy_tails(rng):
+    """30 an arm, 4 visits; errors from a multivariate t on 3 df; the worse, the likelier to leave."""
+    change = (rng.normal(size=(60, 1)) + rng.normal(size=(60, 4))) / np.sqrt(rng.chisquare(3, (60, 1)) / 3)
+    leaves = rng.random((60, 3)) < expit(-2 + 0.4 * change[:, :-1])
+    change[:, 1:][leaves.cumsum(axis=1) > 0] = np.nan
+    return frame(rng.normal(20, 3, 60), change)
+
+
+def serial(rng):
+    """30 an arm, 6 visits; a serial correlation of 0.8; 7% leave at each visit."""
+    root = np.linalg.cholesky(0.8 ** np.abs(np.subtract.outer(*[range(6)] * 2)))
+    here = (rng.random((60, 6)) > 0.07).cumprod(axis=1) == 1
+    return frame(rng.normal(20, 3, 60), np.where(here, rng.normal(size=(60, 6)) @ root.T, np.nan))
+
+
 THIN = (few_finish, random_walk, never_both)

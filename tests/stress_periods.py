@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from trialgaps.papers.gabapentin import autoregressive
+from trialgaps.papers.gabapentin import autoregressive, rhythm_trial
 
 HOURS = np.arange(24)
 RHYTHM = 0.6 * np.cos(2 * np.pi * (HOURS - 3.5) / 24)  # the busiest hours are those that get lost
@@ -35,7 +35,8 @@ def lost_nights(rng, n, most=0.6):
 
 def rhythm(rng):
     """30 an arm; a daily rhythm; hours 0 to 7 are lost in 60% of one arm's final series, 10% of others."""
-    return frame(levels(rng, 60) + RHYTHM + rng.normal(0, 0.4, (60, 2, 24)), lost_nights(rng, 60))
+    value = rhythm_trial(rng, 0).value
+    return frame(np.log(value) - 2, np.isnan(value))
 
 
 def two_variances(rng):
@@ -53,25 +54,25 @@ def thin_nights(rng):
 
 
 def changed_rhythm(rng):
-    """As the first, but the drug flattens the rhythm and leaves the daily mean alone."""
+    """30 an arm; the same gaps; the drug flattens the rhythm and leaves the daily mean alone."""
     shape = np.tile(RHYTHM - np.log(np.exp(RHYTHM).mean()), (60, 2, 1))
     shape[1::2, 1] = 0
     return frame(levels(rng, 60) + shape + rng.normal(0, 0.4, shape.shape), lost_nights(rng, 60))
 
 
 def serial(rng):
-    """As the first, with a correlation of 0.8 between neighbouring hours."""
+    """30 an arm; the same rhythm and gaps; a correlation of 0.8 between neighbouring hours."""
     return frame(levels(rng, 60) + RHYTHM + 0.6 * autoregressive(rng, (60, 2, 24), 0.8), lost_nights(rng, 60))
 
 
 def heavy_tails(rng):
-    """As the first, with subjects' levels and hourly noise from a t distribution on 4 df."""
+    """30 an arm; the same rhythm and gaps; levels and hourly noise from a t distribution on 4 df."""
     own = 0.3 * rng.standard_t(4, (60, 1, 1)) + 0.15 * rng.standard_t(4, (60, 2, 1))
     return frame(own + RHYTHM + 0.3 * rng.standard_t(4, (60, 2, 24)), lost_nights(rng, 60))
 
 
 def busy_hours_lost(rng):
-    """As the first, but the higher an hour's own value, the likelier one arm is to lose it (MNAR)."""
+    """30 an arm; the rhythm; the higher an hour's own value, the likelier one arm is to lose it (MNAR)."""
     noise, lost = rng.normal(0, 0.4, (60, 2, 24)), np.zeros((60, 2, 24), dtype=bool)
     lost[1::2, 1] = rng.random((30, 24)) < expit(-1.5 + 2.5 * noise[1::2, 1])
     return frame(levels(rng, 60) + RHYTHM + noise, lost)

@@ -1,11 +1,21 @@
-"""Write docs/validation.md: agreement with R, simulated coverage, and the state of each paper's tables."""
+"""Write docs/validation.md: agreement with R, simulated coverage, and the state of each paper's tables.
 
+Given words, it rewrites only the sections whose headings hold one of them.
+"""
+
+import re
+import sys
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+import comparisons_of_defaults  # noqa: F401  (it adds to COMPARISONS)
 import stress
+import stress_assays
+import stress_curves
+import stress_periods
 from comparisons import COMPARISONS
 from conftest import ROOT
 from trialgaps import analyse
@@ -13,29 +23,25 @@ from trialgaps.analyses.deletions import delete_case
 from trialgaps.impute.ancova import ancova
 from trialgaps.impute.curves import draw_from_model
 from trialgaps.impute.exposure import auc_and_cmax, exposure
+from trialgaps.impute.periods import fit_observed_means
 from trialgaps.impute.pool import t_inference
 from trialgaps.impute.reference import reference_based, shifts
 from trialgaps.models.compartment import fit_compartment, with_growing_error
 from trialgaps.models.mmrm import fit_mmrm
 from trialgaps.models.selection_fit import fit_likelihoods, fit_posterior
 from trialgaps.models.sequential import conditional_mean
+from trialgaps.models.splitplot import interactions
 from trialgaps.papers import cirrhosis, cytokine, gabapentin, theophylline, theophylline_studies
 from trialgaps.papers.simulation import published, simulate
 from trialgaps.show.text import rate
 
 SEED = 1
-INTRODUCTION = """# Validation
+PAGE = ROOT / "docs/validation.md"
+OPENING = """# Validation
 
-`make validation` writes this page; do not edit it.
-
-## Against independent software
-
-Each row is the value that uses most of its tolerance, among all compared for that estimator. The tests assert
-every one. The expected values are from R 4.2.2, mmrm 0.3.18, rbmi 1.5.2 and JAGS 4.3.1, and
-`Rscript tests/reference/regenerate.R` recomputes them. Two sets have another source: the selection model's
-maxima come from an independent Python program, and R confirms the log-likelihood at each; the MELD scores are
-worked examples.
-"""
+`make validation` writes this page; do not edit it. All simulated data are synthetic. A percentage is followed
+by its Monte Carlo SE."""
+COVERAGE = ["Notebook", "Interval", "Scenario", "Trials", "Coverage %"]
 
 
 def table(header, rows):
@@ -198,28 +204,120 @@ def curve_coverage():
             yield "theophylline", label, where, column.count(), rate(column.dropna())
 
 
-def other_coverage():
+def assay_coverage():
     for design, label, settings, trials in (
         (
             cytokine.parallel_trials,
-            "Penalised-draw imputation",
+            "parallel",
             ((0.5, 0.12), (2.5, 0.29), (5, 0.4), (0, 0.6), (5, 0.6)),
             4000,
         ),
-        (cytokine.crossover_trials, "Random-intercept model", ((2, 0.1), (2, 0.35), (2, 0.6)), 1000),
+        (cytokine.crossover_trials, "crossover of 32", ((2, 0.1), (2, 0.35), (2, 0.6)), 1000),
+        (partial(cytokine.crossover_trials, subjects=16), "crossover of 16", ((2, 0.6),), 1000),
     ):
         for effect, share in settings:
-            run = cytokine.scenario(design, effect, share, ["proper"], trials, SEED).iloc[0]
-            text = f"{run.coverage_pct:.1f} ({run.coverage_pct_se:.1f})"
+            run = cytokine.scenario(design, effect, share, ["censored_regression", "proper"], trials, SEED)
+            cells = [
+                f"{row[name]:z.{places}f} ({row[f'{name}_se']:.{places}f})"
+                for _, row in run.iterrows()
+                for name, places in (("coverage_pct", 1), ("bias", 2))
+            ]
             yield (
-                "cytokine",
-                label,
-                f"β = {effect}, {share:.0%} censored",
-                round(trials * (1 - run.left_out)),
-                text,
+                f"{label}, β = {effect}, {share:.0%} censored",
+                round(trials * (1 - run.left_out.iloc[0])),
+                *cells,
             )
-    for method, run in gabapentin.validity_study(np.log(2), 4000, SEED).groupby("method", sort=False):
-        yield "gabapentin", f"`{method}`", "Table 1's gaps, ratio 2", len(run), rate(run.covers)
+
+
+def period_coverage():
+    null, double, fourfold = (
+        gabapentin.validity_study(np.log(ratio), trials, SEED).groupby("method", sort=False)
+        for ratio, trials in ((1, 2000), (2, 4000), (4, 2000))
+    )
+    for method, run in double:
+        others = (rate(own.get_group(method).rejects) for own in (null, double, fourfold))
+        yield f"`{method}`", rate(run.covers), *others
+
+
+def judged(rows, truth):
+    """The bias, the coverage and the share that find an effect, among the trials with an estimate."""
+    rows = rows.dropna(subset="estimate")
+    held = (rows.lower <= truth) & (truth <= rows.upper)
+    return f"{rows.estimate.mean() - truth:z.2f}", rate(held), rate(rows.p_value < 0.05)
+
+
+def wrong_assays():
+    for make in stress_assays.KINDS:
+
+        def run(rng, n, make=make):
+            frame, truth = make(rng, n)
+            found = stress_assays.run(frame).details
+            rows = found.effects.assign(truth=truth)
+            if found.study.panel.subject is None:  # the sampler would take hours
+                rows = rows.join(found.analysis.sound.add_prefix("older_"))
+            return rows
+
+        rows = simulate(run, 1000, SEED, 200)
+        truth, older = rows.truth[0], rows.filter(like="older_").rename(columns=lambda name: name[6:])
+        theirs = judged(older, truth)[1:] if older.size else ("", "")
+        yield "cytokine", kind(make), rows.estimate.count(), *judged(rows, truth), *theirs
+
+
+def wrong_periods():
+    for make in stress_periods.KINDS:
+
+        def trial(rng, make=make):
+            found = analyse("gabapentin", make(rng))
+            plain = t_inference(*interactions(fit_observed_means(found.details.study.trial)[1]), 0.95)
+            return pd.concat([found.primary.iloc[0], plain.frame().iloc[0].add_prefix("older_")])
+
+        rows = repeat(trial, 1000)
+        older = rows.filter(like="older_").rename(columns=lambda name: name[6:])
+        yield "gabapentin", kind(make), rows.estimate.count(), *judged(rows, 0), *judged(older, 0)[1:]
+
+
+def wrong_dropout():
+    for make in (stress.heavy_tails, stress.serial, stress.opposite_dropout):
+        rows = repeat(lambda rng, make=make: analyse("cirrhosis", make(rng)).primary.iloc[0], 1000)
+        yield "cirrhosis", kind(make), rows.estimate.count(), *judged(rows, 0), "", ""
+
+
+def wrong_curves():
+    for make in stress_curves.KINDS:
+
+        def trial(rng, make=make):
+            frame, truth = make(rng)
+            return analyse("theophylline", frame).primary.iloc[0].to_dict() | {"truth": truth}
+
+        rows = repeat(trial, 100)
+        yield "theophylline", kind(make), rows.estimate.count(), *judged(rows, rows.truth[0])[:2], "", "", ""
+
+
+def small_p_values():
+    for design, n, share, label in (
+        ("visits", 24, 0.3, "A baseline and 2 visits"),
+        ("visits", 50, 0.03, "A baseline and 2 visits"),
+        ("crossover", 16, 0.3, "A crossover"),
+        ("crossover", 24, 0.05, "A crossover"),
+    ):
+
+        def run(rng, trials, settings=(design, n, share)):
+            return stress_assays.run(stress_assays.null_panel(rng, trials, *settings)[0]).primary
+
+        p = simulate(run, 20_000, SEED, 500).p_value.dropna()
+        found = (f"{(p < level).sum():,} / {level * len(p):,.0f}" for level in (0.05, 0.005, 0.0005))
+        yield f"{label}; {n} subjects; {share:.0%} censored", f"{len(p):,}", *found
+
+
+def as_censoring_vanishes():
+    for design, n, effect in (("visits", 20, 1.3), ("visits", 80, 0.65), ("crossover", 20, 0.72)):
+        frame = stress_assays.null_panel(np.random.default_rng(SEED), 300, design, n, 1e-9)[0]
+        y = frame.filter(like="M").add(effect * ((frame.arm == "Drug") & (frame.visit != "Baseline")), axis=0)
+        limit = np.sort(y, axis=0)[:2].mean(axis=0)
+        whole, cut = (stress_assays.run(frame.assign(**own)).primary.p_value for own in (y, y - limit))
+        ratios = np.quantile(cut / whole, [0.05, 0.5, 0.95])
+        label = "A crossover" if design == "crossover" else "A baseline and 2 visits"
+        yield f"{label}; {n} subjects", f"{whole.median():.4f}", *(f"{ratio:.2f}" for ratio in ratios)
 
 
 def state(agreeing, cells):
@@ -299,28 +397,85 @@ def tables():
     )
 
 
-if __name__ == "__main__":
-    parts = [
-        INTRODUCTION
-        + "\n"
-        + table(["Estimator", "Against", "Values", "Ours", "Theirs", "Difference", "Allowed"], agreement()),
+SECTIONS = {
+    "Against independent software": lambda: [
         (
-            "## Coverage of 95% intervals\n\nAll data are synthetic, and drawn from each method's own model;"
-            " real data can do worse. Trials that could not be fitted are not counted. Multiple imputation"
-            " under a reference-based strategy is conservative by design, and `hot_deck_average` is the"
-            " paper's method, shown for contrast. The one-compartment parameters have nlme's normal"
-            " intervals, which run short with ten subjects."
+            "Each row is the value that uses most of its tolerance, among all compared for that estimator."
+            " The tests assert every one. The expected values are from R 4.2.2, mmrm 0.3.18, rbmi 1.5.2 and"
+            " JAGS 4.3.1, and [the scripts beside them](../tests/reference/README.md) recompute them. Two"
+            " sets have another source: the selection model's maxima come from an independent Python program,"
+            " and R confirms the log-likelihood at each; the MELD scores are worked examples."
+        ),
+        table(["Estimator", "Against", "Values", "Ours", "Theirs", "Difference", "Allowed"], agreement()),
+    ],
+    "Every default under wrong assumptions": lambda: [
+        (
+            "Each trial goes through `analyse`, as a user's frame does. Unless an effect is named there is"
+            " none, so a sound test finds one in 5% of trials. Bias is on the analysis scale. Trials with no"
+            " estimate are not counted. The last two columns are for the simpler method beside the default:"
+            " `proper` for assays with one sample for each subject, and `mixed` for two periods. Some rows"
+            " are failures, and the README's limits name them."
         ),
         table(
-            ["Notebook", "Interval", "Scenario", "Trials", "Coverage % (Monte Carlo SE)"],
-            [*dropout_coverage(), *other_coverage(), *curve_coverage()],
+            [
+                "Notebook",
+                "Trial",
+                "Trials",
+                "Bias",
+                "Coverage %",
+                "Effect found %",
+                "Simpler: coverage %",
+                "Simpler: found %",
+            ],
+            [*wrong_assays(), *wrong_periods(), *wrong_dropout(), *wrong_curves()],
         ),
+    ],
+    "Small p-values in an assay panel": lambda: [
         (
-            "## Thin dropout trials\n\nThese synthetic trials have no true effect, so a sound test finds one"
-            " in 5% of them. The table gives the percentage of 2,000 with p under 0.05 at the primary visit"
-            " (Monte Carlo SE). The three columns after the default use the same covariance, but always"
-            " with the inference named. The last is compound symmetry with Satterthwaite's df, which shows"
-            " why no default falls back on a single variance."
+            "Holm's adjustment rests on the smallest p-values. These panels of repeated samples have no"
+            " effect. Each cell is how many p-values were under that level, and then how many should be."
+        ),
+        table(["Panel", "Analytes", "0.05", "0.005", "0.0005"], small_p_values()),
+        (
+            "Next, 300 analytes with an effect and nothing censored, which get Kenward and Roger's p. Each"
+            " one's lowest result is then censored, and the new p is divided by the old."
+        ),
+        table(["Panel", "Median p", "Ratio: 5th percentile", "Median", "95th"], as_censoring_vanishes()),
+    ],
+    "Assays in the paper's designs": lambda: [
+        (
+            "The coverage of 95% intervals, and the bias, in the two designs of the cytokine paper. Trials"
+            " that could not be fitted are not counted."
+        ),
+        table(
+            ["Scenario", "Trials", "Default: coverage %", "Bias", "`proper`: coverage %", "Bias"],
+            assay_coverage(),
+        ),
+    ],
+    "Two periods in the paper's design": lambda: [
+        (
+            "Trials of 15 subjects with the gaps of the gabapentin paper's Table 1, and no rhythm: 2,000 with"
+            " no effect, 4,000 with a ratio of 2, and 2,000 with 4. `hot_deck_average` is the paper's method."
+        ),
+        table(
+            ["Method", "Coverage % at 2", "False findings %", "Power % at 2", "Power % at 4"],
+            period_coverage(),
+        ),
+    ],
+    "Coverage in dropout trials": lambda: [
+        (
+            "The data are drawn from each method's own model; real data can do worse. Multiple imputation"
+            " under a reference-based strategy is conservative by design."
+        ),
+        table(COVERAGE, dropout_coverage()),
+    ],
+    "Thin dropout trials": lambda: [
+        (
+            "These synthetic trials have no true effect, so a sound test finds one in 5% of them. The table"
+            " gives the percentage of 2,000 with p under 0.05 at the primary visit (Monte Carlo SE). The"
+            " three columns after the default use the same covariance, but always with the inference named."
+            " The last is compound symmetry with Satterthwaite's df, which shows why no default falls back on"
+            " a single variance."
         ),
         table(
             ["Trial", "Fell back, %", "Default", "Satterthwaite", "Kenward-Roger", "Sandwich", "`cs`"],
@@ -346,12 +501,34 @@ if __name__ == "__main__":
             f" {kind(stress.opposite_dropout)}. The true odds ratios per SD are about 2.7 and its inverse."
         ),
         table(["Profile", "Its estimates' range holds the true effect, %"], profile_ranges()),
+    ],
+    "Coverage for curves": lambda: [
         (
-            "## The papers' tables\n\nA simulated cell agrees if it is within three standard errors, counting"
-            " the Monte Carlo error of both runs. A computed one agrees to within one unit of its last digit."
-            " A table is only auditable where the paper's data are not public. [Errata](errata.md) gives the"
-            " detail."
+            "The data are drawn from the one-compartment model itself, and trials that could not be fitted"
+            " are not counted. Its parameters have nlme's normal intervals, which run short with ten"
+            " subjects."
+        ),
+        table(COVERAGE, curve_coverage()),
+    ],
+    "The papers' tables": lambda: [
+        (
+            "A simulated cell agrees if it is within three standard errors, counting the Monte Carlo error of"
+            " both runs. A computed one agrees to within one unit of its last digit. A table is only"
+            " auditable where the paper's data are not public. [Errata](errata.md) gives the detail."
         ),
         table(["Paper", "Table", "State", "Evidence"], tables()),
-    ]
-    (ROOT / "docs/validation.md").write_text("\n\n".join(parts) + "\n", encoding="utf-8")
+    ],
+}
+
+
+def rewrite(heading, text):
+    _, *parts = re.split(r"\n+## (.*)\n+", PAGE.read_text(encoding="utf-8").strip())
+    written = dict(zip(parts[::2], parts[1::2], strict=True)) | {heading: text}
+    sections = [f"## {name}\n\n{written[name]}" for name in SECTIONS if name in written]
+    PAGE.write_text("\n\n".join([OPENING, *sections]) + "\n", encoding="utf-8")
+
+
+if __name__ == "__main__":
+    for heading, parts in SECTIONS.items():
+        if any(word in heading for word in sys.argv[1:] or [""]):
+            rewrite(heading, "\n\n".join(parts()))

@@ -51,6 +51,8 @@ def holds_results(trial: Trial, column: str) -> bool:
         return False
     if results.has_marks(table, column):  # marks among blanks, with no number, only qualify another column
         return bool(table.cells[column].str.contains(r"\d").any() or (table.cells[column] != "").mean() > 0.9)
+    if len({cell for cell in table.cells[column][:9].tolist() if re.fullmatch(r"\d+\.\d*[1-9]", cell)}) > 1:
+        return True  # fractions count nothing, and this saves reading a large panel twice
     values = table.glance(column)
     counts = times.counts_up(values) and (len(set(values)) < 5 or len(set(values)) == len(values))
     return not (counts or table.cells[column].nunique() == 1)

@@ -78,8 +78,8 @@ class Table:
                 or self.standard("PARAMCD|[A-Z]{2}TESTCD")
             )
             if name and self.cells[name].nunique() == 1 and 0 < len(self.cells[name].iloc[0]) <= 40:
-                return (
-                    f"{self.cells[name].iloc[0]} ({column})"  # CDISC's result columns say nothing themselves
+                return (  # CDISC's result columns say nothing themselves
+                    f"{self.cells[name].iloc[0]} ({column})"
                 )
         return column
 
@@ -187,7 +187,8 @@ class Table:
         return self.each(column, lambda cell: cell.casefold() in YES)
 
     def is_flag(self, column: str) -> bool:
-        return {cell.casefold() for cell in self.cells[column].unique()} <= YES | NO | MISSING
+        words = YES | NO | MISSING
+        return all(cell.casefold() in words for cell in self.cells[column].unique())
 
     def level(self, *columns: str) -> Integers:
         """A number for each row, which rows share if they agree in these columns."""
