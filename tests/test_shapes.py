@@ -98,6 +98,16 @@ SHAPES = {
     "nothing censored": ("cyto", lambda: panel(1), {}),
     "everything censored": ("cyto", lambda: panel(1), {"lloq": 1e6}),
     "repeated, parallel": ("cyto", lambda: panel(1, 18, 3), {"lloq": 0.5, "transform": "none"}),
+    "from a baseline": ("cyto", lambda: panel(2, 30, 4), {"lloq": 0.5, "baseline_visit": "1"}),
+    "one group": ("cyto", lambda: panel(2, 30, 3), {"lloq": 0.5, "baseline_visit": "1", "group": "none"}),
+    "one group, once": ("cyto", lambda: panel(2), {"lloq": 0.5, "group": "none"}),
+    "an arm below the limit": (
+        "cyto",
+        lambda: panel(1, 30, 3).assign(
+            **{f"{OUTCOME}0": lambda f: f.iloc[:, 3] * (f.id % 3 + (f.period == 1))}
+        ),
+        {"lloq": 0.2, "baseline_visit": "1"},
+    ),
     "a large panel": ("cyto", lambda: panel(40), {"lloq": 2.5, "imputations": 3}),
     "period means": ("gaba", lambda: periods(1, 3, 0.1), {"outcome": OUTCOME, "outliers": True}),
     "no gaps": ("gaba", lambda: periods(4, 2, 0), {"outcome": OUTCOME, "transform": "none"}),

@@ -7,7 +7,7 @@ import pandas as pd
 
 from trialgaps.arrays import Floats
 from trialgaps.designs import Panel
-from trialgaps.errors import count, listing
+from trialgaps.errors import InputError, count, listing
 from trialgaps.impute import censored
 from trialgaps.impute.bounds import explain
 from trialgaps.impute.pool import t_inference, with_adjusted_p
@@ -36,6 +36,8 @@ class PanelAnalysis:
 def analyse_panel(
     panel: Panel, imputations: int = 50, confidence: float = 0.95, seed: int = 1
 ) -> PanelAnalysis:
+    if len(panel.arms) < 2:
+        raise InputError(f"There is one arm, {panel.arms[0]!r}, and these methods compare two or more.")
     live = panel.per_arm(panel.measured) > 0
     # An arm with nothing quantified has no finite estimate. Setting it aside is where the likelihood tends.
     usable = panel.only(np.take_along_axis(live, panel.arm, axis=1) & (panel.arm >= 0))

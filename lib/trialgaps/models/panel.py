@@ -9,7 +9,7 @@ from scipy.special import chdtri
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.designs import Panel
 from trialgaps.models.censored_regression import Regression, RegressionFit, fit_regression
-from trialgaps.models.spreads import ARM_SD, BySubject, ByVisit, Spread
+from trialgaps.models.spreads import BySubject, ByVisit, Spread
 from trialgaps.models.tobit import fit_tobit, standardise
 
 MEAN_SD, SLOPE_SD = 10.0, 2.5  # of the priors, with results and covariates scaled to an SD of 1
@@ -85,7 +85,7 @@ def _explained(panel: Panel, samples: Flags) -> Flags:
     return ((y - x @ (np.linalg.pinv(x) @ y)) ** 2).sum(axis=(1, 2)) <= 1e-16 * (y**2).sum(axis=(1, 2))
 
 
-def fit_panel(panel: Panel, shared: bool = False, arm_sd: float = ARM_SD) -> PanelFit:
+def fit_panel(panel: Panel, shared: bool = False) -> PanelFit:
     """Fit every analyte. Each needs a mean that is `estimable`.
 
     With a `shared` baseline mean, as randomisation gives, later differences are adjusted for the baseline.
@@ -105,7 +105,7 @@ def fit_panel(panel: Panel, shared: bool = False, arm_sd: float = ARM_SD) -> Pan
     everyone = _places(planned, crossover)
     shape = (len(live), everyone[1].max() + 1, everyone[2].max() + 1 if crossover else visits)
 
-    def grid(values: Floats | Integers, fill: float) -> Floats:
+    def grid(values: Floats | Integers | Flags, fill: float) -> Floats:
         laid = np.full(shape + values.shape[2:], fill)
         laid[everyone] = values[planned.arm >= 0]
         return laid
@@ -120,21 +120,12 @@ def fit_panel(panel: Panel, shared: bool = False, arm_sd: float = ARM_SD) -> Pan
     spread: Spread
     if crossover:
         x, group = np.concatenate([means, covariates], axis=3), np.zeros(shape[:2], dtype=int)
-        treated = grid(planned.when, -1).max(axis=(0, 1)) >= panel.before
-        owner = np.eye(arms)[arm.max(axis=(0, 1))] * treated[:, None]
-        usual = float(np.median((arm >= 0).sum(axis=2)))
-        spread = BySubject(_used_by_subject(x, known), owner, usual, np.ones(len(x), dtype=bool), arm_sd)
+        spread = _by_subject(x, known, arm, grid(planned.when >= planned.before, 0) > 0)
     else:
         by_visit = (np.eye(visits)[:, :, None] * covariates[..., None, :]).reshape(*shape, -1)
         x, group = np.concatenate([means, by_visit], axis=3), arm.max(axis=2).clip(0)
-        sizes = panel.per_cell((panel.arm >= 0) & ~panel.missing)
         rank = _rank(np.concatenate([means, covariates], axis=3).swapaxes(1, 2), known.swapaxes(1, 2))
-        own = (sizes > 0) & ~(shared & (np.arange(visits) < panel.before))
-        used = own + (rank - own.sum(axis=1))[:, None] * sizes / np.maximum(sizes.sum(axis=1)[:, None], 1)
-        free = visits <= 4 or (visits <= MOST_FREE_VISITS and shape[1] >= 8 * visits)
-        treated = np.arange(visits) >= panel.before
-        sloped = shared & (live[:, :1, : panel.before].sum(axis=2) > 0) & treated & live.any(axis=1)
-        spread = ByVisit(used, treated, sloped, free, arm_sd)
+        spread = _by_visit(panel, shared, rank, shape[1])
     share = (known & (low != high)).sum(axis=(1, 2)) / known.sum(axis=(1, 2))
     model = Regression(
         low, high, x, group, spread, _precision(cells, x.shape[3], share / (visits - panel.before))
@@ -197,12 +188,28 @@ def _rank(x: Floats, known: Flags) -> Integers:
     return np.linalg.matrix_rank(x.mT @ x, tol=1e-7, hermitian=True)
 
 
-def _used_by_subject(x: Floats, known: Flags) -> Floats:
-    """How many terms are estimated within subjects, and how many only between them."""
+def _by_visit(panel: Panel, shared: bool, rank: Integers, subjects: int) -> ByVisit:
+    """Of each visit's `rank` terms, an arm pays for its own mean, and for the rest by its size."""
+    visits, sizes = len(panel.visits), panel.per_cell((panel.arm >= 0) & ~panel.missing)
+    treated, there = np.arange(visits) >= panel.before, sizes.sum(axis=1) > 0
+    own = (sizes > 0) & (treated | (not shared))
+    used = own + (rank - own.sum(axis=1))[:, None] * sizes / np.maximum(sizes.sum(axis=1)[:, None], 1)
+    sloped = shared & (there[:, : panel.before].sum(axis=1, keepdims=True) > 0) & treated & there
+    return ByVisit(
+        used, treated, sloped, visits <= 4 or (visits <= MOST_FREE_VISITS and subjects >= 8 * visits)
+    )
+
+
+def _by_subject(x: Floats, known: Flags, arm: Integers, treated: Flags) -> BySubject:
+    """Some terms are estimated within subjects, and the rest only between them."""
     own = (x * known[..., None]).sum(axis=2, keepdims=True) / np.maximum(known.sum(axis=2), 1)[
         ..., None, None
     ]
     within, total = (
         _rank(terms.reshape(len(x), -1, x.shape[3]), known.reshape(len(x), -1)) for terms in (x - own, x)
     )
-    return np.column_stack([within, total - within]).astype(float)
+    owner = np.eye(arm.max() + 1)[arm.max(axis=(0, 1))] * treated.max(axis=(0, 1))[:, None]
+    usual = float(np.median((arm >= 0).sum(axis=2)))
+    return BySubject(
+        1.0 * np.column_stack([within, total - within]), owner, usual, np.ones(len(x), dtype=bool)
+    )

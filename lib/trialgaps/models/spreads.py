@@ -104,7 +104,6 @@ class BySubject:
     arms: Floats  # (positions, arms): which arm each of a subject's positions is for; none for a baseline
     samples: float  # how many a subject usually has
     unequal: Flags  # the analytes whose arms may differ in scale
-    arm_sd: float = ARM_SD
     doubtful = False
 
     @property
@@ -121,7 +120,7 @@ class BySubject:
         shape = np.eye(len(self.arms)) + np.exp(2 * ratio)[..., None, None, None]
         penalty = self.used.sum(axis=1) * within - (ratio / RATIO_SD) ** 2 / 2
         penalty += self.used[:, 1] * np.log(1 + self.samples * np.exp(2 * ratio)) / 2
-        return sd[..., None] * shape * sd[..., None, :], penalty - (apart**2).sum(axis=-1) / self.arm_sd**2
+        return sd[..., None] * shape * sd[..., None, :], penalty - (apart**2).sum(axis=-1) / ARM_SD**2
 
 
 Spread = ByVisit | BySubject

@@ -89,7 +89,7 @@ def sample_tobit(
         squares = (((y - fixed - effect.ravel()[slot]) * known) ** 2).sum(axis=1, keepdims=True)
         n = size.sum(axis=1, keepdims=True)
         if mixed:
-            sigma = half_t(sigma, n, squares)
+            sigma = np.maximum(half_t(sigma, n, squares), 1e-5)  # tied results would drive it to zero
             tau = half_t(tau, np.full_like(n, subjects), (effect**2).sum(axis=1, keepdims=True))
             # Rescale tau and the effects together, or a chain would stick when tau is near zero.
             weight = (size * effect**2).sum(axis=1, keepdims=True)

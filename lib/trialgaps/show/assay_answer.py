@@ -98,8 +98,8 @@ class AssayAnswer(AssayAnalysis):
             return findings
         if not n:
             return (
-                f"Of {among}, none is significant after allowing for their number. This has the smallest p:"
-                f" {findings}"
+                f"Of {among}, none is significant after allowing for their number. The smallest p is for"
+                f" {self.study.panel.analytes[best.Index[0]]}. {findings}"
             )
         if n == 1 and not apart:
             return f"{findings} Of {among}, only this one stays significant after allowing for their number."
@@ -223,4 +223,4 @@ class AssayAnswer(AssayAnalysis):
 
 def _separated(row: Any) -> bool:
     (ours, of), (theirs, their_of) = row.exact[1:]
-    return abs(ours / of - theirs / their_of) == 1
+    return abs(ours / of - theirs / their_of) == 1 and min(of, their_of) >= 3
