@@ -314,3 +314,66 @@ def test_a_fit_that_does_not_converge_gives_no_estimate_and_says_so(monkeypatch)
     found = analyse("cytokine", TIDY, imputations=2)
     assert found.primary[NUMBERS].isna().all(axis=None) and not found.imputed.imputed.any()
     assert "did not converge for value" in found.warnings[0]
+
+
+def viral_loads(rng, analytes):
+    """A steep fall over six visits that are very alike within subjects. The last is nearly all censored."""
+    who, visit = np.indices((50, 6)).reshape(2, -1)
+    level, slope = (rng.normal(0, sd, (50, analytes))[who] for sd in (0.5, 0.02))
+    y = np.array([4.4, 2.3, 1.9, 1.6, 1.4, 1.1])[visit, None] + level + slope * visit[:, None]
+    y += rng.normal(0, 0.12, y.shape)
+    return pd.DataFrame(y).add_prefix("M").assign(subject=who, day=28 * visit)
+
+
+def test_a_last_visit_with_few_quantified_results_does_not_stop_the_fit():
+    frame = viral_loads(np.random.default_rng(0), 12)
+    found = analyse("cytokine", frame, group="none", lloq=1.7, transform="none", primary_visit="28")
+    assert_allclose(found.primary.estimate, -2.1, atol=0.1)
+
+
+def test_a_baseline_that_predicts_very_well_keeps_its_gain_when_one_result_is_censored():
+    rng, (who, visit) = np.random.default_rng(0), np.indices((16, 3)).reshape(2, -1)
+    y = pd.DataFrame(5 + rng.normal(0, 1, (16, 40))[who] + rng.normal(0, 0.1, (48, 40))).add_prefix("M")
+    design = {"subject": who, "arm": np.where(who % 2, "Drug", "Placebo"), "week": 4 * visit}
+    whole, cut = (
+        analyse(
+            "cytokine", (y - np.sort(y, axis=0)[:2].mean(axis=0)).assign(**design), transform="none", **own
+        )
+        for own in ({}, {"lloq": 0})
+    )
+    assert 0.9 < np.median(cut.primary.se / whole.primary.se) < 1.1
+
+
+def test_the_answer_counts_the_subjects_who_reached_the_primary_visit():
+    found = analyse("cytokine", TIDY[(TIDY.visit != "Week 8") | (TIDY.subject <= 20)])
+    assert "Of 60 subjects, 20 have a result at Week 8" in found.details.summary()
+
+
+def test_titres_with_few_steps_are_doubted():
+    titres = np.select([PLAIN.value < 5, PLAIN.value < 12], ["<10", "10"], "20")
+    assert "a titre stands for a range" in " ".join(analyse("cytokine", PLAIN.assign(value=titres)).warnings)
+    assert "titre" not in " ".join(analyse("cytokine", TIDY).warnings)
+
+
+def test_numbered_columns_may_be_visits_and_a_row_number_is_no_analyte():
+    wide = PLAIN.pivot(index=["subject", "arm"], columns="visit", values="value")
+    wide = wide.set_axis(["crp1", "crp2", "crp3"], axis=1).reset_index().rename(columns={"subject": "girl"})
+    wide = wide.assign(girl=100 + 2 * wide.girl + wide.girl % 3 % 2)
+    found = analyse("cytokine", wide)
+    assert list(found.primary.outcome) == ["crp1", "crp2", "crp3"] and 'outcome="crp"' in doubts(found)
+    stacked = analyse("cytokine", wide, outcome="crp", baseline_visit="1")
+    assert_allclose(stacked.primary[NUMBERS], analyse("cytokine", PLAIN).primary[NUMBERS], rtol=1e-5)
+    unrelated = wide.assign(crp2=wide.crp2.to_numpy()[::-1], crp3=np.roll(wide.crp3, 8))
+    assert not doubts(analyse("cytokine", unrelated))
+
+
+def test_a_censoring_column_with_unknown_codes_is_refused_though_nobody_named_it():
+    codes = np.select([PLAIN.value < 5, PLAIN.value > 30], [1, 2], 0)
+    frame = PLAIN.assign(RNA=PLAIN.value.clip(5, 30), RNAcens=codes).drop(columns="value")
+    with pytest.raises(InputError, match="'RNAcens' holds '2'"):
+        analyse("cytokine", frame, outcome="RNA")
+
+
+def test_a_common_code_is_noticed_beside_results_nearly_as_large():
+    frame = PLAIN.assign(value=(100 * PLAIN.value).clip(upper=5000).mask(PLAIN.index % 5 == 0, 9999))
+    assert "holds 9999 in 36 rows" in doubts(analyse("cytokine", frame))

@@ -83,3 +83,14 @@ def test_a_subject_is_never_their_own_donor(seed):
     for arm in range(2):  # and a time that anyone in the arm has is always filled
         own = trial.arm == arm
         assert (np.isnan(deck.completed[:, own]) == lost[own].all(axis=0)).all()
+
+
+def test_each_arms_means_and_change_are_those_of_its_subjects():
+    frame = periods().fillna({"value": 5})
+    logs = np.log(frame.groupby(["arm", "subject", "period"]).value.mean()).unstack().groupby("arm").mean()
+    found = analyse("gabapentin", frame)
+    rows = found.results.query("method == 'adjusted_means'").set_index("term").estimate
+    for arm, (first, last) in logs.iterrows():
+        terms = [f"{what}, {arm}" for what in ("mean in Baseline", "mean in Final", "change")]
+        assert rows[terms].tolist() == pytest.approx([first, last, last - first])
+        assert f"{np.exp(last - first):#.3g} in {arm}" in found.headline

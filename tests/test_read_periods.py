@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from trialgaps import InputError, analyse
-from trials import assert_read_as, periods
+from trials import assert_read_as, doubts, periods
 
 TIDY = periods()
 LATER = TIDY.period == "Final"
@@ -78,3 +78,54 @@ def test_two_of_three_periods_can_be_chosen_by_their_stems():
     with pytest.raises(InputError, match="3 series"):
         analyse("gabapentin", wide)
     same(wide, outcome="pre,post")
+
+
+DAY = periods(times=24)
+
+
+def stamped(frame, hours, form="%Y-%m-%d %H:%M"):
+    days = 3 * frame.subject + 56 * (frame.period == "Final")
+    when = pd.Timestamp("2024-01-01") + pd.to_timedelta((1440 * days + 60 * hours).round(), "min")
+    return frame.assign(time=when.dt.strftime(form))
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S", "%H:%M"])
+@pytest.mark.parametrize("minutes", ["exact", "late", "either side", "any"])
+def test_series_are_matched_by_the_time_of_day_whenever_they_start(form, minutes):
+    rng, tidy = np.random.default_rng(0), DAY.assign(time=DAY.time - 1)
+    tidy = tidy[(tidy.time > 5) | (tidy.subject % 4 > 0)].dropna()  # some lose their first readings
+    start = 8 + tidy.subject % 9  # the monitor is fitted during the day, and runs overnight
+    off = {
+        "exact": 0,
+        "late": 0.3 + rng.uniform(0, 0.1, len(tidy)),
+        "either side": rng.uniform(-0.1, 0.1, len(tidy)),
+        "any": tidy.subject * 0.37 % 0.95,
+    }[minutes]
+    same(stamped(tidy, tidy.time + 24 * (tidy.time < start) + off, form), tidy)
+
+
+def test_a_short_series_keeps_its_clock_or_warns_that_its_start_is_a_guess():
+    tidy = TIDY[(TIDY.time > 2) | (TIDY.subject % 4 > 0)]
+    same(stamped(tidy, 9 + tidy.time / 6), tidy)
+    same(stamped(TIDY, TIDY.subject % 9 + TIDY.time / 6))
+    found = analyse("gabapentin", stamped(tidy, tidy.subject % 9 + tidy.time / 6))
+    assert "first readings were the ones lost" in doubts(found)
+
+
+def test_readings_that_share_an_hour_are_averaged_and_exported_as_they_were():
+    tidy = DAY.assign(time=DAY.time - 1).dropna()
+    extra = tidy[::17].assign(value=tidy.value + 2)
+    frame = pd.concat([stamped(tidy, tidy.time), stamped(extra, extra.time + 0.1)])
+    same(frame, tidy.assign(value=tidy.value + tidy.index.isin(extra.index)))
+    imputed = analyse("gabapentin", frame).imputed
+    np.testing.assert_array_equal(imputed[imputed[".imp"] == 2].value[: len(frame)], frame.value)
+
+
+def test_actual_times_are_rounded_to_their_plan():
+    same(DAY.assign(time=DAY.time + np.random.default_rng(0).uniform(-0.1, 0.1, len(DAY)).round(2)), DAY)
+
+
+def test_a_heart_rate_is_not_the_hour():
+    pulse = np.random.default_rng(0).integers(60, 90, len(DAY))
+    same(stamped(DAY, DAY.time - 1).rename(columns={"time": "DATE.TIME"}).assign(HR=pulse), DAY)
+    same(DAY.rename(columns={"time": "hr"}), DAY)

@@ -100,7 +100,7 @@ NOTEBOOKS = (
     Notebook(
         "cytokine_lloq",
         "Values fall below a limit",
-        "How do the arms differ when some assay results lie beyond the limits of quantification?",
+        "What is the effect when some assay results lie beyond the limits of quantification?",
         ("markers", "parallel", "longitudinal", "copper", "opt"),
         "assay",
         {"transform": _TRANSFORM, "at_limit": _one_of("measured", "censored"), **_RESULTS},

@@ -11,7 +11,7 @@ from trialgaps.arrays import Floats
 from trialgaps.impute.periods import PeriodAnalysis, analyse_periods, fit_adjusted_means
 from trialgaps.impute.pool import pool, t_inference
 from trialgaps.models.rhythm import RhythmFit
-from trialgaps.models.splitplot import change_scores, split_plot
+from trialgaps.models.splitplot import change_scores, period_terms, split_plot
 from trialgaps.read.periods import PeriodStudy
 
 METHODS = (
@@ -46,6 +46,16 @@ class PeriodsAnalysis(Analysis[PeriodStudy]):
     def effects(self) -> pd.DataFrame:
         """The default's, by contrast."""
         return t_inference(*self.primary_fit.effects, self.confidence).frame(self.contrasts)
+
+    @cached_property
+    def by_arm(self) -> pd.DataFrame:
+        """The default's mean for each arm in each period, and its change, by what it is and the arm."""
+        arms, fit = np.arange(len(self.study.trial.arms)), self.primary_fit.fit
+        first, last = (period_terms(arms, np.full(len(arms), period)) for period in (0, 1))
+        names = [*(f"mean in {period}" for period in self.study.trial.periods), "change"]
+        found = t_inference(*fit.contrasts(np.vstack([first, last, last - first]), True), self.confidence)
+        rows = found.frame(pd.MultiIndex.from_product([names, self.study.trial.arms]))
+        return rows.assign(p_value=rows.p_value.where(rows.index.get_level_values(0) == "change"))
 
     @cached_property
     def estimates(self) -> pd.DataFrame:
@@ -130,6 +140,7 @@ class PeriodsAnalysis(Analysis[PeriodStudy]):
         covariance = self.primary_fit.covariance
         names = [*(f"variance in {period}" for period in self.study.trial.periods), "covariance"]
         own = pd.DataFrame({"estimate": [*covariance.diagonal(), covariance[0, 1]]}, names)
+        own = pd.concat([own, self.by_arm.set_axis([f"{what}, {arm}" for what, arm in self.by_arm.index])])
         rows = pd.concat([self.estimates, pd.concat({"mixed": variances, "adjusted_means": own}), shares])
         return result_rows(
             rows, self.study.table.roles["outcome"], *(rows.index.get_level_values(level) for level in (0, 1))
@@ -141,6 +152,7 @@ class PeriodsAnalysis(Analysis[PeriodStudy]):
         planned = study.rows >= 0
         outlier[study.rows[planned]] = self.analysis.outliers[planned]
         values = np.tile(np.where(outlier, np.nan, study.values), (1 + len(self.analysis.sets), 1))
-        values[1:, study.rows[planned]] = self.analysis.deck.completed[:, planned]
+        gaps = planned & (np.isnan(study.trial.value) | self.analysis.outliers)
+        values[1:, study.rows[gaps]] = self.analysis.deck.completed[:, gaps]
         extra = {"deleted_outlier": np.where(outlier, study.values, np.nan)} if outlier.any() else None
         return long_layout(study.table, {study.table.roles["outcome"]: values}, extra)

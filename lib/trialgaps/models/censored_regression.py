@@ -120,6 +120,18 @@ class _State:
         across, own = np.split(rows / NUDGE, [terms], axis=2)
         return np.block([[self.mean_information, across.mT], [across, (own + own.mT) / 2]])
 
+    def careful_information(self) -> Floats:
+        """The same by central differences in every parameter, for a fit so ill-conditioned as to need it."""
+        rows = np.stack(
+            [
+                _State(self.model, self.point - nudge, self.sites, 1e-11).gradient
+                - _State(self.model, self.point + nudge, self.sites, 1e-11).gradient
+                for nudge in NUDGE * np.eye(self.point.shape[1])
+            ],
+            axis=1,
+        )
+        return (rows + rows.mT) / 4 / NUDGE
+
 
 def _subjects_last(values: Floats) -> Floats:
     return np.ascontiguousarray(np.moveaxis(values.reshape(-1, *values.shape[2:]), 0, -1))
@@ -231,6 +243,8 @@ def fit_regression(model: Regression) -> RegressionFit:
     point, _, _, sites = _climb(state, np.linalg.inv(state.rough_information()), 1e-10)
     state = _State(model, point, sites, 1e-11)
     information = state.information()
+    if len(odd := np.flatnonzero(np.linalg.eigvalsh(np.nan_to_num(information))[:, 0] <= 0)):
+        information[odd] = _State(model.take(odd), point[odd], sites[odd], 1e-11).careful_information()
     finite = np.isfinite(information).all(axis=(1, 2))
     information[~finite] = np.eye(point.shape[1])
     sizes, directions = np.linalg.eigh(information)

@@ -62,7 +62,9 @@ class ByVisit:
         penalty = (self.used * (log_sd + log_left[..., None, :])).sum(axis=(-2, -1))
         penalty += (self.sloped * level).sum(axis=-1)
         penalty -= (apart @ np.linalg.inv(between) * apart).sum(axis=(-2, -1)) / self.arm_sd**2
-        penalty -= ((z**2).sum(axis=-1) + (idle * level**2).sum(axis=-1)) / 2
+        # The correlations with the first visit in use are not partial ones, and may be much larger.
+        plain = np.tril_indices(visits, -1)[1] == idle.argmin(axis=1)[:, None] if self.free else False
+        penalty -= (((z / np.where(plain, 2, 1)) ** 2).sum(axis=-1) + (idle * level**2).sum(axis=-1)) / 2
         return sd[..., None] * correlation[..., None, :, :] * sd[..., None, :], penalty
 
 

@@ -3,7 +3,11 @@
 import re
 from dataclasses import replace
 
+import numpy as np
+import pandas as pd
+
 from trialgaps.bundle import AUTO
+from trialgaps.errors import listing, option
 from trialgaps.read import names, results, times
 from trialgaps.read.cells import natural_order
 from trialgaps.read.trial import Trial
@@ -24,7 +28,9 @@ def choose(trial: Trial) -> Trial:
         own = results.companions(table, table.free)
         free = [c for c in table.free if c not in (*trial.covariates, *own.values())]
         columns = [c for c in free if may_be_one(c) and holds_results(trial, c)]
+        columns = [c for c in columns if not _numbers_the_rows(trial, c)] or columns
         why = "No outcome was named, and it holds results."
+        _warn_of_series(trial, columns)
     else:
         return trial
     if both := set(columns) & {*trial.covariates, *trial.roles.values()}:
@@ -38,6 +44,34 @@ def choose(trial: Trial) -> Trial:
         trial.reading.take(column, "Analyte" if len(columns) > 1 else "Outcome", why)
     trial.reading.guesses["outcome"] = columns
     return replace(trial, outcomes=tuple(columns))
+
+
+def _numbers_the_rows(trial: Trial, column: str) -> bool:
+    """Whole numbers that never repeat, where measurements so close together would tie many times."""
+    cells = trial.table.cells[column]
+    if not all(cell.isdecimal() for cell in cells[:9].tolist()) or not cells.is_unique:
+        return False
+    values = trial.table.glance(column)
+    return bool((values % 1 == 0).all() and len(values) ** 2 > 14 * np.ptp(values))
+
+
+def _warn_of_series(trial: Trial, columns: list[str]) -> None:
+    """bmd1 to bmd5 are one measure at five visits if they are alike in size and go together."""
+    stems: dict[str, dict[int, str]] = {}
+    for column in columns if len(columns) <= 200 and "period" not in trial.roles else ():
+        if parts := re.fullmatch(r"(.*?\D)[\W_]*(\d+)", column):
+            stems.setdefault(parts[1].rstrip("._- "), {})[int(parts[2])] = column
+    for stem, own in stems.items():
+        if not 3 <= len(own) <= 26 or min(own) > 1:
+            continue
+        values = pd.DataFrame({column: trial.table.glance(column) for column in own.values()})
+        together = values.corr("spearman").to_numpy()[np.triu_indices(len(own), 1)]
+        if np.median(together) > 0.4 and values.median().abs().max() < 5 * values.median().abs().min():
+            trial.reading.warn(
+                f"{listing(own.values(), 6)} may be one measure at {len(own)} visits, but each is analysed as"
+                f" an analyte of its own. If they are visits, add {option('outcome', stem)}. If they are"
+                " analytes, name them all in that parameter."
+            )
 
 
 def may_be_one(name: str) -> bool:

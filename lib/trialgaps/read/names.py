@@ -38,8 +38,10 @@ _NAMES: dict[str, tuple[str, tuple[str, ...]]] = {
         (
             "group",
             "arm|treatment|trt|therapy",
-            "armcd|trtpn|trt01pn|(?:study|trial|rand|randomi[sz]ed|randomi[sz]ation|assigned|planned|dose)?"
-            "(?:treatment|treat|trt|tx|rx|arm|group|grp|allocation|intervention)(?:arm|group|grp|code|name)?",
+            (
+                "armcd|trtpn|trt01pn|(?:study|trial|rand|randomi[sz]ed|randomi[sz]ation|assigned|planned|dose)?"
+                "(?:treatment|treat|trt|tx|rx|arm|group|grp|allocation|intervention)(?:arm|group|grp|code|name)?"
+            ),
             "drug|condition|regimen",
         ),
     ),
@@ -53,6 +55,7 @@ _NAMES: dict[str, tuple[str, tuple[str, ...]]] = {
             f"(?:actual|elapsed|sample|sampling|clock|rel)?time(?:since|after|post)?(?:dose)?{_HOURS}?|tad|tsld|h|hrs?",
             PLANNED_TIME,
             "[a-z]{2}tptnum|atptn",
+            "datetime|timestamp|adtm",
             "[a-z]{2}tpt|atpt|timepoint|(?:study|diary)?day|ady|[a-z]{2}dy|minutes?|date|adt|reading",
         ),
     ),
@@ -85,8 +88,10 @@ _NAMES: dict[str, tuple[str, tuple[str, ...]]] = {
             "lloq",
             "loq",
             "lod",
-            "llod|mdl|dl|(?:plate|max|lower)(?:lod|loq|limit)|lodnpx|detectionlimits?(?:calclow)?|reportinglimit"
-            "|(?:lower)?limitof(?:detection|quanti(?:fic|t)ation)",
+            (
+                "llod|mdl|dl|(?:plate|max|lower)(?:lod|loq|limit)|lodnpx|detectionlimits?(?:calclow)?|reportinglimit"
+                "|(?:lower)?limitof(?:detection|quanti(?:fic|t)ation)"
+            ),
         ),
     ),
     "uloq": (

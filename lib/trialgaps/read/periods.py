@@ -10,9 +10,9 @@ import pandas as pd
 from trialgaps.arrays import Floats, Integers
 from trialgaps.bundle import AUTO
 from trialgaps.designs import Periods
-from trialgaps.errors import InputError
+from trialgaps.errors import InputError, count
 from trialgaps.limits import check_size
-from trialgaps.read import arms
+from trialgaps.read import arms, grid
 from trialgaps.read.describe import account_for_the_rest, describe
 from trialgaps.read.source import Source
 from trialgaps.read.table import Table
@@ -41,7 +41,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodSt
     own_row = np.unique(subject, return_index=True)[1]
     periods = found.schedule.labels
     period = table.positions(roles["period"], periods)
-    time, aligned = _within_period(found, subject, period)
+    time, aligned = grid.within_period(found, subject, period)
     times, slot = np.unique(time, return_inverse=True)
     check_size(table.name, "times for one subject", len(times))
     shape = (len(subjects), 2, len(times))
@@ -49,7 +49,8 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodSt
     check_size(table.name, "imputations × values", int(np.prod(shape)) * settings["imputations"])
 
     rows = np.full(shape, -1)
-    rows[subject, period, slot] = np.arange(len(subject))
+    order = np.lexsort([found.value("time") if "time" in roles else time, found.has_result])
+    rows[subject[order], period[order], slot[order]] = order  # of several in a slot, the last with a value
     planned = (rows >= 0).any(axis=0) if aligned else True
     who, which, when = np.nonzero((rows < 0) & planned)
     rows[who, which, when] = len(subject) + np.arange(len(who))
@@ -66,7 +67,14 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodSt
     account_for_the_rest(found)
     table = table.with_rows(own_row[who], keys, [roles[role] for role in measures])
     # The last entry, which position -1 reaches, is a gap too.
-    values, *other = (np.append(own, np.full(len(who) + 1, np.nan)) for own in measures.values())
+    padding, cell = np.full(len(who) + 1, np.nan), rows[subject, period, slot]
+    values, *other = (
+        np.append(pd.Series(own).groupby(cell).transform("mean"), padding) for own in measures.values()
+    )
+    if crowded := (np.bincount(cell, found.has_result) > 1).sum():
+        found.reading.note(
+            "Times", f"Took the mean of the readings that share a step, {count(crowded, 'time')}."
+        )
     arm = found.table.positions(roles["group"], found.arms)[own_row]
     auxiliary = other[0][rows] if other else None
     recorded = Periods(subjects, found.arms, periods, times, arm, values[rows], auxiliary, found.log)
@@ -84,34 +92,9 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodSt
     _check_enough(found, design)
     asked = settings["outliers"]
     threshold = 3.0 if asked is True else None if isinstance(asked, str) or not asked else float(asked)
-    return PeriodStudy(table, recorded, design, rows[..., kept], values[:-1], threshold)
-
-
-def _within_period(found: Trial, subject: Integers, period: Integers) -> tuple[Floats, bool]:
-    """Each row's time within its period, and whether that is other than the file's.
-
-    A diary counts study days or dates, so that its periods, or even its subjects, share no time.
-    """
-    if "time" not in found.roles:
-        found.reading.note("Times", "With no time column, each value is taken to be a period's mean.")
-        return np.zeros(len(subject)), False
-    time, column = pd.Series(found.value("time")), found.roles["time"]
-    found.table.refuse(time.isna(), column, "but every row needs a time.")
-    by_period = time.groupby(period).rank(method="dense")
-    by_series = time - time.groupby([subject, period]).transform("min") + 1
-    sizes = time.groupby(period).nunique()
-    if by_series.round(6).nunique() < 0.6 * sizes.max():
-        found.reading.note(
-            "Times", f"Subjects share few values of {column}, so each series is counted from its own start."
-        )
-        return by_series.round(6).to_numpy(), True
-    if sizes.sum() - time.nunique() < sizes.min() / 2:
-        found.reading.note(
-            "Times",
-            f"The periods share no {column}, so their first times are matched, then their second, and so on.",
-        )
-        return by_period.to_numpy(), True
-    return time.to_numpy(), False
+    return PeriodStudy(
+        table, recorded, design, rows[..., kept], np.append(measures["outcome"], padding[1:]), threshold
+    )
 
 
 def _check_enough(found: Trial, design: Periods) -> None:

@@ -21,7 +21,8 @@ _DOUBTS = {
     ),
     "tied": (
         "Many results share the lowest value in {}. If that value stands for 'below the limit', give the"
-        " limit with -p lloq=NUMBER, and add -p at_limit=censored."
+        " assay's limit with -p lloq=NUMBER. It may be higher than that value, as a titre under 10 is often"
+        " written as 5. Only if the two are equal, add -p at_limit=censored."
     ),
     "capped": (
         "Many results share the highest value in {}. If that value stands for 'above the limit', give it"
@@ -141,6 +142,7 @@ def codes(trial: Trial) -> Trial:
         if not trial.needs.censoring and (suspect & (values > 0)).sum() >= 3:
             reach /= 3
         odd = suspect & ((values > rest.max() + reach) | (values < rest.min() - np.ptp(rest)))
+        odd |= suspect & (values > max(rest.max(), 900)) & ((values == values[suspect].max()).sum() >= 3)
         odd |= alone & (values < 0) & (rest.min() > 0 or np.median(rest) > 5)
         if odd.any():
             code = f"{values[odd][0]:g}"

@@ -212,7 +212,10 @@ def _confirmed(trial: Trial, role: str, column: str) -> bool:
             or (1 < kinds <= LIMITS["visits"][0] and _timed(trial, column, counted=True))
         )
     if role == "time" and "subject" in trial.roles:
-        return not determines(trial.level("subject", "period"), level)
+        series = trial.level("subject", "period")
+        if names.stem(column) == "hr" and trial.needs.occasion and distinct(series, level) < 0.9 * len(level):
+            return False  # a heart rate
+        return not determines(series, level)
     if role == "analyte":
         return len(trial.settings["outcome"]) < 2 and "outcome" in trial.roles
     if role == "status":

@@ -130,7 +130,7 @@ def read(trial: Trial, column: str, value: Floats) -> Any:
         )
         return np.select([codes == censored, codes == -1], ["<", ">"], "")
     words = _words(table, column)
-    if column == trial.roles.get("status"):
+    if column == trial.roles.get("status") or re.search(_CENSORED, names.stem(column)):
         unknown = words == "?"
         strange = unknown & ~table.cells[column].isin(["0", "1"])
         table.refuse(

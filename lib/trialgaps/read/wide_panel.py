@@ -20,7 +20,10 @@ def stack(trial: Trial) -> Trial:
     if not trial.needs.panel or trial.settings["period"] != AUTO or wide.present(trial, "period"):
         return trial
     table, asked = trial.table, [name for name in trial.settings["outcome"] if name != AUTO]
-    families = _families(trial)
+    subject = next((tier[0] for tier in names.suggested("subject", table.free)), None)
+    if subject and wide.present(trial, "period", None) and not table.cells[subject].is_unique:
+        return trial  # the visits are in rows
+    families = _families(trial, asked)
     measures = [
         name
         for name, own in families.items()
@@ -60,8 +63,8 @@ def stack(trial: Trial) -> Trial:
     return replace(trial.on(long), outcomes=tuple(outcomes))
 
 
-def _families(trial: Trial) -> Families:
-    """The columns whose names differ only in a visit. IL6 and IL8, or T3 and T4, are no such family."""
+def _families(trial: Trial, asked: list[str]) -> Families:
+    """The columns whose names differ only in a visit. IL6 and IL8, or T3 and T4, are none, unless asked."""
     found: Families = {}
     spelling: dict[str, str] = {}
     named = {
@@ -81,7 +84,11 @@ def _families(trial: Trial) -> Families:
         spelt_out = re.search(r"week|wk|month|day|year|hour|visit", visit, re.IGNORECASE)
         return bool(spelt_out or times.is_early(visit) or re.fullmatch(r"\D+ 0|V \d+", visit))
 
-    return {name: own for name, own in found.items() if len(own) > 1 and any(map(is_sure, own))}
+    return {
+        name: own
+        for name, own in found.items()
+        if len(own) > 1 and (any(map(is_sure, own)) or bare(name) in map(bare, asked))
+    }
 
 
 def _warn_of_single_columns(trial: Trial, columns: list[str], stacked: set[str]) -> None:

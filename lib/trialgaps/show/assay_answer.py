@@ -38,6 +38,8 @@ class AssayAnswer(AssayAnalysis):
         if self.single:
             return f"at {self.visit(self.study.primary) or 'follow-up'}", "at baseline"
         arms = self.study.panel.arms
+        if self.study.crossover:
+            return f"under {arms[arm]}", f"under {arms[0]}"
         return f"in the {arms[arm]} group", f"in the {arms[0]} group"
 
     def _opening(self, row: Any) -> str:
@@ -129,6 +131,13 @@ class AssayAnswer(AssayAnalysis):
             f" {panel.missing.sum():,} are missing."
         ]
         repeated = self.comparing.panel.subject is not None
+        if panel.subject is not None and self.study.primary:
+            at = (panel.arm >= 0) & ~panel.missing & (panel.when == panel.visits.index(self.study.primary))
+            there, subjects = at.sum(axis=1).max(), len(np.unique(panel.subject[panel.arm >= 0]))
+            if there < subjects:
+                sentences.append(
+                    f"Of {subjects:,} subjects, {there:,} have a result at {self.visit(self.study.primary)}."
+                )
         if rows.plain.all():
             model = "mixed model" if repeated else "regression"
             sentences.append(f"No censored result enters the answer, so it is that of the ordinary {model}.")
@@ -151,8 +160,8 @@ class AssayAnswer(AssayAnalysis):
             )
         if rows.p_value.count() > 1:
             sentences.append(
-                f"Significant means at {percent(1 - self.confidence)} after Holm's adjustment; the intervals"
-                " and p-values above are not adjusted."
+                f"Significance is judged at {percent(1 - self.confidence)}, after Holm's adjustment. The"
+                " intervals and p-values above are not adjusted."
             )
         return " ".join(sentences)
 
@@ -165,7 +174,8 @@ class AssayAnswer(AssayAnalysis):
         if (stuck := rows.remark == UNCONVERGED).any():
             warnings.append(
                 f"The censored regression did not converge for {self._names(analyte[stuck])}, so it gives no"
-                " estimate there."
+                " estimate there. If a visit has few quantified results, try leaving it out with"
+                " -p where=COLUMN!=value."
             )
         if (lost := rows.estimate.isna() & rows.exact.isna() & ~stuck).any():
             warnings.append(
@@ -180,6 +190,16 @@ class AssayAnswer(AssayAnalysis):
                 " mainly on the assumed normal shape of what was not seen, and in a small trial they tend to"
                 " overstate an effect."
             )
+        steps = np.array(
+            [len(np.unique(low[seen])) for low, seen in zip(panel.low, panel.measured & used, strict=True)]
+        )
+        coarse = (steps <= 3) & ((panel.measured & used).sum(axis=1) >= 3 * steps) & (share > 0)
+        if (coarse := rows.estimate.notna() & coarse[analyte]).any():
+            warnings.append(
+                f"The quantified results of {self._names(analyte[coarse])} take at most three different"
+                " values. The model takes each as exact, though a titre stands for a range, so the size of"
+                " that effect is not reliable."
+            )
         if panel.before and not self.single:
             unadjusted = rows.estimate.notna() & ~self.comparing.live[analyte, 0, 0]
             if unadjusted.any():
@@ -187,10 +207,10 @@ class AssayAnswer(AssayAnalysis):
                     f"The baseline of {self._names(analyte[unadjusted])} adds nothing, as too little of it"
                     " was quantified or a covariate repeats it. It is left out of the model there."
                 )
-        return warnings
+        return warnings + self._imbalance()
 
     def warnings(self) -> list[str]:
-        warnings = self.primary_warnings() + self._imbalance()
+        warnings = self.primary_warnings()
         others = self.by_visit[self.by_visit.remark == UNCONVERGED].index.get_level_values("analyte")
         failed = self.means.estimate.isna() & self.describing.live.ravel()
         if len(unsaid := np.setdiff1d(self.means.index.get_level_values("analyte")[failed], others)):
@@ -217,7 +237,8 @@ class AssayAnswer(AssayAnalysis):
         return [
             f"The groups already differ at baseline in {self._names(rows.index.get_level_values(0)[apart])},"
             " by more than randomisation would explain. If they were not randomised, the adjusted difference"
-            " need not be an effect: compare each group's own change."
+            " need not be an effect, and it can change much with how the baseline is allowed for. Compare"
+            " each group's own change."
         ]
 
 

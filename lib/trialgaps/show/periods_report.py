@@ -6,9 +6,9 @@ import pandas as pd
 from trialgaps.analyses.periods import PeriodsAnalysis
 from trialgaps.arrays import unlog
 from trialgaps.designs import Periods
-from trialgaps.errors import count, listing
+from trialgaps.errors import count, joined, listing
 from trialgaps.show.reading import visit_name
-from trialgaps.show.text import comparisons, number, p_value
+from trialgaps.show.text import comparisons, effect, number, p_value
 
 METHODS = {
     "adjusted_means": "Adjusted means",
@@ -57,7 +57,18 @@ class PeriodsReport(PeriodsAnalysis):
         first, last = (visit_name(self.study.table, "period", label) for label in trial.periods)
         measure = f"the {'ratio of fold changes' if trial.log else 'difference in change'} in mean"
         measure += f" {self.study.table.label('outcome')} from {first} to {last}"
-        return comparisons(measure, self.effects, trial.log, self.confidence)
+        changes = unlog(self.by_arm.loc["change"].estimate, trial.log)[:5]
+        own = joined(f"{number(change)} in {arm}" for arm, change in changes.items())
+        return (
+            f"{comparisons(measure, self.effects, trial.log, self.confidence)} The"
+            f" {'fold' if trial.log else 'mean'} change is {own}."
+        )
+
+    def arm_table(self) -> pd.DataFrame:
+        trial, rows = self.study.trial, self.by_arm
+        cells = np.reshape([effect(row, trial.log) for row in rows.itertuples()], (3, -1))
+        names = [visit_name(self.study.table, "period", label) for label in trial.periods]
+        return pd.DataFrame(cells.T, trial.arms, [*names, "Fold change" if trial.log else "Change"])
 
     def summary(self) -> str:
         trial = self.study.trial
@@ -206,7 +217,7 @@ class PeriodsReport(PeriodsAnalysis):
                     "F": table.f.map(lambda f: number(f, 2)),
                     "p": table.p.map(p_value),
                 }
-            )
+            ).rename({"Group": "Group, against the residual (not valid)"})
             for method, table in self.split_plots().items()
         }
         return pd.concat(blocks) if blocks else pd.DataFrame()
