@@ -168,10 +168,36 @@ def planned(rng: np.random.Generator) -> pd.DataFrame:
     return rows.assign(visit=np.tile(visits[:4], n), score=pd.array(score.ravel(), "Int64"))
 
 
+def crossover(rng: np.random.Generator) -> pd.DataFrame:
+    """Two formulations of a two-compartment drug. The test one gives 95% of the area, more slowly."""
+    n, plan = 18, np.array([0, 0.25, 0.5, 1, 1.5, 2, 3, 4, 6, 8, 12, 24, 36])
+    who, period = np.indices((n, 2)).reshape(2, -1, 1)
+    test = (who + period) % 2
+
+    def varied(typical: float, between: float, within: float) -> np.ndarray:
+        return typical * rng.lognormal(0, between, n)[who] * rng.lognormal(0, within, who.shape)
+
+    size, ka = varied(120, 0.3, 0.1) * 0.95**test, varied(1.8, 0.3, 0.25) * 0.8**test
+    time = np.where(plan > 0, plan + rng.normal(0, 0.02, (2 * n, len(plan))) * (1 + plan / 6), 0).round(2)
+    parts = ((0.85, varied(0.45, 0.15, 0.05)), (0.15, varied(0.07, 0.2, 0.05)))
+    conc = size * sum(share * ka / (ka - k) * (np.exp(-k * time) - np.exp(-ka * time)) for share, k in parts)
+    conc *= rng.lognormal(0, 0.08, conc.shape)
+    lost = ((rng.random(conc.shape) < 0.03) & (plan > 0)) | ((rng.random(who.shape) < 0.15) & (plan >= 24))
+    columns = {
+        "subject": who + 1,
+        "period": period + 1,
+        "treatment": np.where(test, "Test", "Reference"),
+        "planned_time": plan,
+        "time": np.where(lost, np.nan, time),
+        "conc": np.where(lost, "", np.where(conc < 1, "<1", conc.round(2).astype(str))),
+    }
+    return pd.DataFrame({name: np.broadcast_to(own, conc.shape).ravel() for name, own in columns.items()})
+
+
 def files() -> dict[str, str]:
     frames = {
         make.__name__: make(np.random.default_rng(SEED))
-        for make in (itch, markers, parallel, longitudinal, meld, planned)
+        for make in (itch, markers, parallel, longitudinal, meld, planned, crossover)
     }
     return {
         f"{name}_synthetic.csv": frame.to_csv(index=False, lineterminator="\n")

@@ -129,6 +129,13 @@ DATASETS = {
         _PK_LABELS,
         {"case": 1},
     ),
+    "crossover": Dataset(
+        "crossover_synthetic.csv",
+        "A synthetic crossover of two formulations in 18 subjects, with lost samples and results below a"
+        " limit",
+        True,
+        {"time": "Time (h)", "conc": "Concentration (ng/mL)"},
+    ),
     "theoph": Dataset(
         "theoph.csv",
         "Real theophylline curves of 12 subjects, from Robert Upton's study (R's Theoph)",

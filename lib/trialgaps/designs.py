@@ -17,8 +17,26 @@ STRATEGIES = {  # what happens after dropout
 
 
 @dataclass(frozen=True)
+class Groups:
+    """Whose each curve is, and what it follows. Each array has one entry for each curve."""
+
+    labels: tuple[str, ...]  # the reference first; one empty label if the curves are not grouped
+    group: Integers
+    person: Integers
+    period: Integers  # all zero if no period is allowed for
+
+    def paired(self, group: int) -> bool:
+        """Whether this group is compared with the reference within subjects: most of the smaller had both."""
+        own, reference = (set(self.person[self.group == k]) for k in (group, 0))
+        return len(own & reference) > min(len(own), len(reference)) / 2
+
+
+@dataclass(frozen=True)
 class Curves:
-    """Concentrations after a single dose: one entry per planned sample, sorted by subject then time."""
+    """Concentrations after a dose at time 0: one entry per planned sample, sorted by curve then time.
+
+    A `subject` here is one curve. Where a person has several, `grouping` says which are theirs.
+    """
 
     labels: tuple[str, ...]
     subject: Integers  # positions in labels
@@ -29,6 +47,38 @@ class Curves:
     truth: Floats  # for a gap made by deleting a value, that value; otherwise NaN
     split: float  # subset 1 ends and subset 2 starts here
     quadratic_until: float  # subset 3 ends here
+    planned: Floats | None = None  # each entry's planned time, if the file gives it
+    grouping: Groups | None = None
+    given: tuple[str, ...] = ()  # each curve's route: oral, bolus or infusion
+    log_down: bool = False  # whether the area under a fall is by logarithmic trapezoids
+    repeated: Flags | None = None  # the curves that follow earlier doses, and so do not start from zero
+    until: Floats | None = None  # each curve's dosing interval, if known: its area ends there
+
+    @property
+    def groups(self) -> Groups:
+        none = np.zeros(len(self.labels), dtype=int)
+        return self.grouping or Groups(("",), none, np.arange(len(none)), none)
+
+    @property
+    def routes(self) -> tuple[str, ...]:
+        return self.given or ("oral",) * len(self.labels)
+
+    @property
+    def single_oral_dose(self) -> bool:
+        return set(self.routes) == {"oral"} and not self.steady.any()
+
+    @property
+    def steady(self) -> Flags:
+        return np.zeros(len(self.labels), dtype=bool) if self.repeated is None else self.repeated
+
+    @property
+    def nominal(self) -> Floats:
+        return self.time if self.planned is None else self.planned
+
+    @property
+    def dosed(self) -> Flags:
+        """The samples after the dose. One planned for time 0 is from before it, whatever the clock said."""
+        return (self.nominal > 0) & (self.time > 0)
 
     @cached_property
     def observed(self) -> Flags:

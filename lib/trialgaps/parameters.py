@@ -30,6 +30,12 @@ NEWER = (
     "covariance",
     "inference",
     "event_visit",
+    "profile",
+    "group",
+    "reference",
+    "route",
+    "planned_time",
+    "auc_method",
 )
 KINDS = {
     "int": "a whole number",

@@ -11,10 +11,11 @@ from trialgaps.analyses.base import Analysis
 from trialgaps.analyses.export import long_layout, on_rows, result_rows, results_frame
 from trialgaps.arrays import Floats
 from trialgaps.designs import Curves
-from trialgaps.impute.curves import Completed, complete, interval
+from trialgaps.impute.areas import MEASURES
+from trialgaps.impute.curves import Completed, complete, draw, imputers, interval
 from trialgaps.impute.exposure import Exposure, exposure
 from trialgaps.impute.pool import t_inference
-from trialgaps.impute.ranking import METHODS, Ranking, rank_methods
+from trialgaps.impute.ranking import METHODS, Ranking, rank_methods, relative_errors
 from trialgaps.models.compartment import (
     TERMS,
     CompartmentFit,
@@ -24,6 +25,7 @@ from trialgaps.models.compartment import (
     with_growing_error,
 )
 from trialgaps.models.lines import DEGREES, fit_lines, ssi_table, subset_rows
+from trialgaps.models.mean_curve import usual_times
 from trialgaps.read.curves import CurveStudy
 
 
@@ -69,17 +71,60 @@ class CurvesAnalysis(Analysis[CurveStudy]):
         """The population's log parameters, with their intervals."""
         return t_inference(fit.fixed, fit.se, np.inf, self.confidence).frame(list(TERMS))
 
-    def scaled_means(self, factor: float) -> pd.DataFrame:
-        """The mean exposures if every imputed value is multiplied by `factor`, within any limit."""
+    def main_rows(
+        self, found: Exposure, way: str = "imputed", measure: str = "auc", pooled: bool = False
+    ) -> pd.DataFrame:
+        """A measure's mean log, or each group's and their contrasts, by its term in results.csv."""
+        labels = self.study.curves.groups.labels
+        if pooled or len(labels) == 1:
+            return found.means.loc[[(measure, way)]].set_axis([f"mean log {measure}"]).assign(p_value=np.nan)
+        means = found.groups.loc[[(measure, way, label) for label in labels]].assign(p_value=np.nan)
+        ratios = found.ratios.loc[[(measure, way, label) for label in labels[1:]]]
+        prefix = "" if measure == "auc" else f"{measure} "
+        terms = [f"mean log {measure} {label}" for label in labels]
+        return pd.concat([means, ratios]).set_axis(
+            [*terms, *(f"{prefix}{label} vs {labels[0]}" for label in labels[1:])]
+        )
+
+    @cached_property
+    def by_imputer(self) -> dict[str, Exposure]:
+        """AUC and Cmax under each method that can draw the gaps."""
+        curves, fit, found = self.study.curves, self.growing or self.constant, {}
+        for method in imputers(curves, fit, self.ranking) if not curves.observed.all() else ():
+            if method == self.completed.method:
+                found[method] = self.exposure
+            else:
+                drawn = draw(
+                    method, curves, fit, self.ranking, self.settings.get("seed", 1), self.imputations
+                )
+                found[method] = exposure(curves, drawn, self.imputations, self.confidence, terminal=False)
+        return found
+
+    def scaled(self, factor: float) -> Exposure:
+        """AUC and Cmax if every imputed value is multiplied by `factor`, within any limit.
+
+        Where there are groups, the reference's values stay as they are.
+        """
         curves, values = self.study.curves, self.completed.values[: self.imputations]
-        scaled = np.where(curves.observed, values, np.minimum(factor * values, curves.limit))
-        return exposure(
-            curves, replace(self.completed, values=scaled), self.imputations, self.confidence
-        ).means
+        kept = (curves.groups.group[curves.subject] == 0) & (len(curves.groups.labels) > 1)
+        scaled = np.where(curves.observed | kept, values, np.minimum(factor * values, curves.limit))
+        completed = replace(self.completed, values=scaled)
+        return exposure(curves, completed, self.imputations, self.confidence, terminal=False)
+
+    @property
+    def measures(self) -> list[str]:
+        """The measures that some curve has."""
+        return [name for name in MEASURES if self.exposure.subjects.loc[name].imputed.notna().any()]
+
+    def tmax(self, way: str) -> pd.DataFrame:
+        """Each group's median, lowest and highest time of the peak."""
+        groups = self.study.curves.groups
+        times = self.exposure.subjects.loc["tmax"][way].groupby(groups.group)
+        return times.agg(["median", "min", "max"]).set_axis(list(groups.labels))
 
     def primary(self) -> pd.DataFrame:
-        row = self.exposure.means.loc[[("auc", "imputed")]].drop(columns="p_value")
-        return result_rows(row, self.study.table.roles["outcome"], "primary", "mean log auc")
+        rows = self.main_rows(self.exposure)
+        return result_rows(rows, self.study.table.roles["outcome"], "primary", rows.index)
 
     def source_of_primary(self) -> dict[str, str | None]:
         model = "Nothing imputed" if self.study.curves.observed.all() else METHODS[self.completed.method]
@@ -111,15 +156,36 @@ class CurvesAnalysis(Analysis[CurveStudy]):
             }
             for term, value in (others | ({"knee": fit.knee} if fit is self.growing else {})).items():
                 add(method, term, value)
-        for method, scores in self.ranking.table[["loo_rmse", "press", "ssi", "deleted_rmse"]].iterrows():
-            for term, value in scores.dropna().items():
+        if not self.ranking.mean_curve.problem:
+            for term, value in self.ranking.mean_curve.sd.items():
+                add("mean_curve", f"sd {term}", value)
+        scores = self.ranking.table[["loo_rmse", "loo_relative", "press", "ssi", "deleted_rmse"]]
+        for method, own in scores.iterrows():
+            for term, value in own.dropna().items():
                 add(method, term, value)
-        for (measure, way), mean in self.exposure.means.iterrows():
-            add(way, f"mean log {measure}", **mean[["estimate", "se", "df", "lower", "upper"]])
-        for (measure, label), own in self.exposure.subjects.iterrows():
-            add("observed", f"{measure} subject {label}", own.observed)
-            add("imputed", f"{measure} subject {label}", own.imputed, lower=own.lower, upper=own.upper)
-        return results_frame(rows)
+        for method, found in self.by_imputer.items():
+            for term, row in self.main_rows(found).iterrows():
+                add(method, term, **row)
+        return pd.concat([results_frame(rows), self._exposure_rows()], ignore_index=True)
+
+    def _exposure_rows(self) -> pd.DataFrame:
+        found, parts = self.exposure, []
+        for way in ("observed", "imputed"):
+            tables = []
+            for measure in self.measures:
+                if measure == "tmax":
+                    medians = self.tmax(way)[["median"]].set_axis(["estimate"], axis=1)
+                    tables.append(medians.rename(lambda label: f"median tmax {label}".strip()))
+                else:
+                    if len(found.groups):  # the mean over all subjects, whatever their group
+                        tables.append(self.main_rows(found, way, measure, pooled=True))
+                    tables.append(self.main_rows(found, way, measure))
+                own = found.subjects.loc[measure].rename(columns={way: "estimate"})
+                columns = ["estimate", "lower", "upper"] if way == "imputed" else ["estimate"]
+                tables.append(own[columns].add_prefix(f"{measure} subject ", axis=0))
+            table = pd.concat(tables)
+            parts.append(result_rows(table, self.study.table.roles["outcome"], way, table.index))
+        return pd.concat(parts)
 
     def imputed(self) -> pd.DataFrame:
         """The input's rows in their order, then any absent ones."""
@@ -154,5 +220,16 @@ def curve_band(curves: Curves, parameters: Floats, who: int, confidence: float) 
     return grid, interval(concentration(grid, curves.dose[own][0], parameters[:, who, None]), confidence)
 
 
-def standardised(errors: Floats, predicted: Floats, fit: CompartmentFit) -> Any:
-    return errors / fit.sigma / relative_sd(predicted, fit.knee)
+def scaled_errors(value: Floats, predicted: Floats, fit: CompartmentFit | None) -> Any:
+    """Over the one-compartment model's residual SD or, with no such `fit`, as percentages."""
+    if fit is None:
+        return 100 * relative_errors(value, predicted)
+    return (value - predicted) / fit.sigma / relative_sd(predicted, fit.knee)
+
+
+def group_courses(curves: Curves, completed: Completed) -> list[pd.Series]:
+    """Each group's median completed value at each of its usual times."""
+    knots, slot = usual_times(curves)
+    time = np.where(curves.dosed, np.where(slot >= 0, knots[slot], np.nan), 0)
+    values, group = pd.Series(np.median(completed.values, axis=0)), curves.groups.group[curves.subject]
+    return [values[group == k].groupby(time[group == k]).median() for k in range(len(curves.groups.labels))]

@@ -1,19 +1,18 @@
 """Multiple imputation of concentration curves."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from trialgaps.arrays import Flags, Floats
 from trialgaps.designs import Curves
-from trialgaps.errors import count
-from trialgaps.impute.ranking import METHODS, Ranking
+from trialgaps.impute.ranking import Ranking, relative_errors
 from trialgaps.models.compartment import CompartmentFit, concentration, relative_sd
 from trialgaps.models.compartment_draws import draw_parameters
 
-DRAWS = 1000
-CLEARLY_WORSE = 1.25  # a model with this many times interpolation's leave-one-out error is not used
+DRAWS, DONORS = 1000, 6
+CLEARLY_WORSE = 1.25  # a model with this many times interpolation's leave-one-out errors is not used
 
 
 @dataclass(frozen=True)
@@ -25,6 +24,7 @@ class Completed:
     below_zero: float  # the share of drawn values that were negative and were set to zero
     parameters: Floats | None = None  # (draws, subjects, 3), when the model made the draws
     warnings: tuple[str, ...] = ()
+    why: str = ""  # this method was chosen
 
     def interval(self, entries: Flags | slice, confidence: float) -> Floats:
         return interval(self.values[:, entries], confidence)
@@ -48,68 +48,96 @@ def draw_from_model(
     return Completed(method, *_fill(curves, level + spread * ndtri_exp(log_share)), parameters)
 
 
-def complete(curves: Curves, fit: CompartmentFit, ranking: Ranking, seed: int) -> Completed:
-    """Impute from the model, or from log-linear interpolation, with a warning, where the model fails."""
+def draw(
+    method: str, curves: Curves, fit: CompartmentFit, ranking: Ranking, seed: int, draws: int = DRAWS
+) -> Completed:
+    """Impute by one of `imputers`."""
     rng = np.random.default_rng(seed)
-    error = ranking.table.loo_rmse
-    if fit.problem:
-        reason = f"The one-compartment model could not be fitted: {fit.problem}."
-    else:
-        drawn = draw_from_model(curves, fit, rng)
-        if drawn.method not in error:
-            reason = "The one-compartment model is unstable: many refits with one sample hidden failed."
-        elif (times := error[drawn.method] / error["log_linear"]) > CLEARLY_WORSE:
-            reason = (
-                f"The one-compartment model suits these curves badly: {times:.1f} times interpolation's"
-                " error."
-            )
-        else:
-            warnings = _model_warnings(curves, fit, ranking, drawn.method)
-            return Completed(drawn.method, drawn.values, drawn.below_zero, drawn.parameters, warnings)
-    warning = (
-        f"{reason} Gaps are filled by log-linear interpolation instead, with errors resampled from its "
-        "leave-one-out errors, so intervals are rough. The model needs a single oral dose at time 0 and "
-        "samples on both the rise and the fall."
+    if method == "mean_curve":
+        return Completed(method, *_fill(curves, ranking.mean_curve.draw(rng, draws)[:, ~curves.observed]))
+    if method == "log_linear":
+        return Completed(method, *_fill(curves, _resample(curves, ranking, rng, draws)))
+    return draw_from_model(curves, fit, rng, draws)
+
+
+def imputers(curves: Curves, fit: CompartmentFit, ranking: Ranking) -> list[str]:
+    """The methods that can draw these gaps, the one that assumes least first and interpolation last."""
+    methods = ["mean_curve"]
+    if not fit.problem and curves.single_oral_dose:
+        methods.append("one_compartment" if np.isinf(fit.knee) else "one_compartment_growing_error")
+    return [*(method for method in methods if method in ranking.table.index), "log_linear"]
+
+
+def choose(curves: Curves, fit: CompartmentFit, ranking: Ranking) -> tuple[str, str]:
+    """The method that fills the gaps, and why.
+
+    The mean-curve model yields only to a rival that beats it on both leave-one-out errors. The
+    one-compartment fit passes over results below a limit, so it is no rival where there are any.
+    """
+    errors, methods = ranking.table[["loo_rmse", "loo_relative"]], imputers(curves, fit, ranking)
+    if methods[0] != "mean_curve":
+        return "log_linear", f"The mean-curve model cannot be used: {ranking.mean_curve.problem}."
+    best, why = (
+        "mean_curve",
+        "No other model that suits these data beats it on both the absolute and the relative error.",
     )
-    return Completed("log_linear", *_fill(curves, _resample(curves, ranking, rng)), warnings=(warning,))
+    for rival in methods[1:-1] if not (curves.censored & curves.dosed).any() else ():
+        if (errors.loc[rival] < errors.loc[best]).all():
+            best, why = rival, "It beats the mean-curve model on both the absolute and the relative error."
+    times = (errors.loc[best] / errors.loc["log_linear"].clip(1e-300)).min()
+    if times > CLEARLY_WORSE:
+        return (
+            "log_linear",
+            f"No model suits these curves: the best has {times:.1f} times interpolation's error.",
+        )
+    return best, why
 
 
-def _resample(curves: Curves, ranking: Ranking, rng: np.random.Generator) -> Floats:
-    """Interpolate, and add the leave-one-out error of a sample predicted at a similar level."""
-    level = ranking.predicted["log_linear"][~curves.observed]
-    donors = ranking.left_out["log_linear"][curves.observed]
-    errors = curves.value[curves.observed] - donors
-    nearest = np.abs(level[:, None] - donors).argsort(axis=1, kind="stable")[:, : max(20, len(donors) // 5)]
-    chosen = rng.integers(nearest.shape[1], size=(DRAWS, len(level)))
-    return level + errors[nearest[np.arange(len(level)), chosen]]
+def complete(curves: Curves, fit: CompartmentFit, ranking: Ranking, seed: int) -> Completed:
+    """Impute by the method that the ranking chooses."""
+    method, why = choose(curves, fit, ranking)
+    warnings = []
+    if method == "log_linear":
+        warnings.append(
+            f"{why} Gaps are filled by log-linear interpolation instead, with errors as large as its "
+            "leave-one-out errors, so intervals are rough."
+        )
+    elif method != "mean_curve" and fit.fixed[1] < fit.fixed[0]:
+        warnings.append(
+            "The better fit has ka below ke. Swapping the two rates gives the same curve, so this may only "
+            "mean that subjects differ more in the slow rate than in the fast one. The imputations are "
+            "unaffected, but do not read ka and ke as absorption and elimination without other evidence."
+        )
+    return replace(draw(method, curves, fit, ranking, seed), warnings=tuple(warnings), why=why)
+
+
+def _resample(curves: Curves, ranking: Ranking, rng: np.random.Generator, draws: int) -> Floats:
+    """Interpolate, with a relative error like the leave-one-out errors at the nearest times.
+
+    A run of gaps shares one error, which grows with the length of the run. Past a curve's last sample it
+    also grows with the distance, at the rate at which the curves' last samples are missed.
+    """
+    gaps = np.flatnonzero(~curves.observed)
+    level, left_out = ranking.predicted["log_linear"][gaps], ranking.left_out["log_linear"]
+    donors = np.flatnonzero((curves.value > 0) & curves.dosed & np.isfinite(left_out))
+    errors = relative_errors(curves.value[donors], left_out[donors])
+    when = np.log(np.maximum(curves.time, curves.time[curves.dosed].min()))
+    apart = np.abs(when[gaps, None] - when[donors])
+    nearest = apart.argsort(axis=1, kind="stable")[:, : max(DONORS, len(donors) // 10)]
+    run = np.unique(curves.observed.cumsum()[gaps] + curves.subject[gaps], return_inverse=True)[1]
+    spread = np.sqrt((errors[nearest] ** 2).mean(axis=1)) * np.bincount(run)[run]
+    last, end = np.zeros(len(curves.labels), dtype=int), np.full(len(curves.labels), np.inf)
+    last[curves.subject[donors]], end[curves.subject[donors]] = np.arange(len(donors)), curves.time[donors]
+    last = last[np.bincount(curves.subject[donors], minlength=len(last)) > 1]
+    rate = np.sqrt(((errors[last] / (curves.time[donors[last]] - curves.time[donors[last - 1]])) ** 2).mean())
+    beyond = np.maximum(curves.time[gaps] - end[curves.subject[gaps]], 0)
+    spread = np.hypot(spread, rate * beyond)
+    df = np.where(np.bincount(run, beyond, len(gaps)) > 0, len(last), nearest.shape[1])
+    noise = rng.standard_t(df, (draws, len(gaps)))[:, run]
+    return level * np.exp((spread * noise).clip(-3, 3))
 
 
 def _fill(curves: Curves, drawn: Floats) -> tuple[Floats, float]:
     values = np.tile(curves.value, (len(drawn), 1))
     values[:, ~curves.observed] = drawn.clip(0, curves.limit[~curves.observed])
     return values, float((drawn < 0).mean()) if drawn.size else 0.0
-
-
-def _model_warnings(curves: Curves, fit: CompartmentFit, ranking: Ranking, method: str) -> tuple[str, ...]:
-    warnings = []
-    error = ranking.table.loo_rmse
-    if error[method] > 1.1 * error[ranking.best]:
-        warnings.append(
-            f"The gaps are filled by “{METHODS[method]}”, which predicts a left-out sample less well than"
-            f" “{METHODS[ranking.best]}”: its error is {error[method] / error[ranking.best] - 1:.0%} larger."
-            " Check the fitted curves."
-        )
-    if fit.fixed[1] < fit.fixed[0]:
-        warnings.append(
-            "The better fit has ka below ke. Swapping the two rates gives the same curve, so this may only "
-            "mean that subjects differ more in the slow rate than in the fast one. The imputations are "
-            "unaffected, but do not read ka and ke as absorption and elimination without other evidence."
-        )
-    dosed = curves.time > 0
-    if curves.censored[dosed].mean() > 0.1:
-        warnings.append(
-            f"Below the limit of quantification: {count(curves.censored[dosed].sum(), 'sample')} after the "
-            f"dose ({curves.censored[dosed].mean():.0%}). They inform each subject's imputations but not "
-            "the population parameters, so elimination may look slower than it is."
-        )
-    return tuple(warnings)

@@ -13,6 +13,7 @@ from trialgaps.errors import count, listing
 from trialgaps.impute import simple
 from trialgaps.models.compartment import CompartmentFit, refit
 from trialgaps.models.lines import MODELS, fit_lines, subset_rows
+from trialgaps.models.mean_curve import MeanCurveFit, fit_mean_curve
 
 MAX_REFITS = 150
 RULES: dict[str, Callable[[Curves], Floats]] = {
@@ -24,6 +25,7 @@ RULES: dict[str, Callable[[Curves], Floats]] = {
     "missing_indicator": simple.missing_indicator,
 }
 METHODS = {
+    "mean_curve": "Mean-curve model",
     "one_compartment": "One-compartment model",
     "one_compartment_growing_error": "One-compartment model, growing error",
     "log_linear": "Log-linear interpolation",
@@ -48,6 +50,7 @@ class Ranking:
     left_out: dict[str, Floats]
     rows: int  # how many samples every method was judged on
     notes: tuple[str, ...]
+    mean_curve: MeanCurveFit
 
     @property
     def best(self) -> str:
@@ -86,8 +89,10 @@ def line_predictions(curves: Curves) -> dict[str, tuple[Floats, Floats]]:
 
 
 def rank_methods(curves: Curves, constant: CompartmentFit, growing: CompartmentFit | None = None) -> Ranking:
-    """Rank by PRESS, the sum of squared leave-one-out errors."""
-    both = line_predictions(curves)
+    """Rank by leave-one-out error: as it stands (PRESS), and relative to the concentration."""
+    both, mean_curve = line_predictions(curves), fit_mean_curve(curves)
+    if not mean_curve.problem:
+        both["mean_curve"] = mean_curve.predict(), mean_curve.left_out()
     both |= {method: (rule(curves), leave_one_out(rule, curves)) for method, rule in RULES.items()}
     for method, fit in (("one_compartment", constant), ("one_compartment_growing_error", growing)):
         if fit and not fit.problem:
@@ -111,7 +116,9 @@ def rank_methods(curves: Curves, constant: CompartmentFit, growing: CompartmentF
     def scores(predicted: Floats, left_out: Floats) -> dict[str, float]:
         press = ((curves.value - left_out)[rows] ** 2).sum()
         errors = (curves.truth - predicted)[curves.deleted]
+        after = rows & curves.dosed & (curves.value > 0)
         return {
+            "loo_relative": np.sqrt((relative_errors(curves.value[after], left_out[after]) ** 2).mean()),
             "loo_rmse": np.sqrt(press / rows.sum()),
             "press": press,
             "ssi": ((curves.value - predicted)[rows] ** 2).sum(),
@@ -120,7 +127,7 @@ def rank_methods(curves: Curves, constant: CompartmentFit, growing: CompartmentF
         }
 
     table = pd.DataFrame.from_dict({method: scores(*both[method]) for method in ranked}, orient="index")
-    for score in ("press", "ssi"):  # scores equal but for rounding share a rank
+    for score in ("press", "ssi", "loo_relative"):  # scores equal but for rounding share a rank
         table[f"{score}_rank"] = (table[score] / table[score].max()).round(10).rank(method="min").astype(int)
     return Ranking(
         table.sort_values("press_rank", kind="stable"),
@@ -128,7 +135,13 @@ def rank_methods(curves: Curves, constant: CompartmentFit, growing: CompartmentF
         {method: both[method][1] for method in both},
         int(rows.sum()),
         tuple(notes),
+        mean_curve,
     )
+
+
+def relative_errors(value: Floats, predicted: Floats) -> Floats:
+    """Each miss as a share of the mean size of the two, so that it lies between -2 and 2."""
+    return 2 * (value - predicted) / np.maximum(np.abs(value) + np.abs(predicted), 1e-300)
 
 
 def _refitted(start: CompartmentFit, curves: Curves) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 
 from trialgaps.arrays import Floats
 from trialgaps.designs import Curves
+from trialgaps.impute.areas import back_extrapolated
 from trialgaps.models.lines import subset_rows
 
 
@@ -30,16 +31,25 @@ def log_linear(curves: Curves) -> Floats:
     for who in np.unique(curves.subject[~curves.observed]):
         own = curves.subject == who
         seen, gaps = own & curves.observed, own & ~curves.observed
-        if seen.any():
-            filled[gaps] = _interpolate(curves.time[seen], curves.value[seen], curves.time[gaps])
-        else:
+        if curves.routes[who] == "bolus" and (seen & curves.dosed).any():
+            seen &= curves.dosed | (curves.value >= curves.value[seen & curves.dosed][0])
+        if not seen.any():
             filled[gaps] = _average_curve(curves)[gaps]
+            continue
+        time, value, at = curves.time[seen], curves.value[seen], curves.time[gaps]
+        trough = value[-1] if curves.steady[who] else 0.0
+        filled[gaps] = _interpolate(time, value, at, trough)
+        if curves.routes[who] == "bolus":
+            early = np.where(
+                curves.dosed[gaps], back_extrapolated(time, value, np.minimum(at, time[0])), trough
+            )
+            filled[gaps] = np.where(at < time[0], early, filled[gaps])
     return filled
 
 
-def _interpolate(time: Floats, value: Floats, at: Floats) -> Floats:
-    if time[0] > 0:  # nothing is in the blood before the dose
-        time, value = np.append(0, time), np.append(0, value)
+def _interpolate(time: Floats, value: Floats, at: Floats, start: float) -> Floats:
+    if time[0] > 0:
+        time, value = np.append(0, time), np.append(start, value)
     after = np.searchsorted(time, at).clip(0, len(time) - 1)
     before = (after - 1).clip(0)
     falling = (value[before] > value[after]) & (value[after] > 0)

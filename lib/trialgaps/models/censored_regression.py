@@ -157,6 +157,26 @@ class RegressionFit:
         """Of a subject's results, as (analytes, groups, visits, visits)."""
         return self._state.covariance
 
+    @property
+    def weighted(self) -> Floats:
+        """Each subject's expected residuals, times the inverse of their covariance."""
+        return self._state.weighted
+
+    @property
+    def expected(self) -> Floats:
+        """Each result's mean given the data, with the parameters held at their estimates."""
+        return self._state.expected
+
+    @property
+    def left_out(self) -> Floats:
+        """Each measured result's prediction from all the others, with theta held. NaN elsewhere."""
+        state, model = self._state, self.model
+        inverse = model.each(state.inverse)
+        own = np.einsum("bnjj->bnj", inverse - inverse @ state.doubt @ inverse)
+        shared = state.weighted_x @ np.linalg.inv(state.mean_information)[:, None]
+        precision = own - (shared * state.weighted_x).sum(axis=3)
+        return model.low - state.weighted / np.where(model.low == model.high, precision, np.nan)
+
     def contrasts(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """The estimate, SE and df of each row's combination of the coefficients, as (analytes, rows).
 

@@ -88,11 +88,16 @@ def _fading(z: Any, visits: int) -> tuple[Any, Any]:
     later = np.sign(np.subtract.outer(np.arange(visits), np.arange(visits)))
     kept = np.exp(later * (elapsed[..., None] - elapsed[..., None, :]))
     correlation = np.where(later == 0, 1, lasting + (1 - lasting) * fading * kept)
-    left, logs = correlation, []
-    for _ in range(visits):  # Cholesky's elimination, as NumPy's would conjugate a complex step
+    return correlation, _log_roots(correlation)
+
+
+def _log_roots(left: Any) -> Any:
+    """The logs of the diagonal of Cholesky's factor. NumPy's own would conjugate a complex step."""
+    logs = []
+    for _ in range(left.shape[-1]):
         logs.append(np.log(left[..., 0, 0]) / 2)
         left = left[..., 1:, 1:] - left[..., 1:, :1] * left[..., :1, 1:] / left[..., :1, :1]
-    return correlation, np.stack(logs, axis=-1)
+    return np.stack(logs, axis=-1)
 
 
 @dataclass(frozen=True)
@@ -125,4 +130,31 @@ class BySubject:
         return sd[..., None] * shape * sd[..., None, :], penalty - (apart**2).sum(axis=-1) / ARM_SD**2
 
 
-Spread = ByVisit | BySubject
+@dataclass(frozen=True)
+class Components:
+    """A sum of fixed matrices, each times its own variance, for one analyte. theta holds the log SDs."""
+
+    parts: Floats  # (components, groups, positions, positions)
+    used: Floats  # (groups,): the degrees of freedom given to the means, for each of a group's positions
+    prior_sd: Floats  # of each SD's half-normal prior
+    floor: Floats  # (groups, positions): a variance that is always there
+    doubtful = False
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        return len(self.parts), 0, 0
+
+    def take(self, analytes: Integers) -> Self:
+        return self
+
+    def covariance(self, theta: Any, groups: Any = slice(None)) -> Any:
+        floor = self.floor[groups][..., None] * np.eye(self.floor.shape[1])
+        return np.tensordot(np.exp(2 * theta), self.parts[:, groups], 1) + floor
+
+    def __call__(self, theta: Any) -> tuple[Any, Any]:
+        covariance = self.covariance(theta)
+        prior = (theta - np.exp(2 * theta) / self.prior_sd**2 / 2).sum(axis=-1)
+        return covariance, prior + _log_roots(covariance).sum(axis=-1) @ self.used
+
+
+Spread = ByVisit | BySubject | Components

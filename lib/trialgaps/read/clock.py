@@ -25,7 +25,7 @@ def read(trial: Trial) -> Trial:
     if not trial.needs.occasion:
         time = _with_dates(trial, time)
         time = _only_sorts(trial, time) if re.fullmatch("[a-z]{2}tptnum|atptn", names.stem(column)) else time
-        time = _or_planned(trial, time)
+        return _with_planned(trial, time)
     return trial.with_values(time=time)
 
 
@@ -68,7 +68,7 @@ def _with_dates(trial: Trial, time: Floats) -> Floats:
     dated = table.standard("(?:DATE|DAT[123])(?:=DROP|=SKIP)?")
     if not dated and (is_clock or np.nansum(time[nonmem.dose_rows(table)]) > 0):
         dated = next(iter(names.called(table.free, ".*date|day")), None)
-    frame = pd.DataFrame({"who": trial.level("subject"), "time": time})
+    frame = pd.DataFrame({"who": trial.level("subject", "profile"), "time": time})
     if not dated or not (is_clock or nonmem.applies(table)) or (time > 24).any():
         if is_clock and (frame.groupby("who").time.diff() < 0).any() and (time < 24).all():
             raise trial.problem(
@@ -142,21 +142,44 @@ def _only_sorts(trial: Trial, numbers: Floats) -> Floats:
     return numbers
 
 
-def _or_planned(trial: Trial, time: Floats) -> Floats:
-    """A sample that was not taken has no actual time, so its planned time stands in."""
-    table, column = trial.table, trial.column("time")
-    planned = names.called(table.free, names.PLANNED_TIME)
-    for other in sorted(planned, key=lambda other: other[1:3].upper() != column[1:3].upper()):
-        own = table.glance(other)
-        lacking = np.isnan(time) & ~np.isnan(own)
-        apart = np.abs(own - time)[~np.isnan(own + time)]
-        if lacking.any() and len(apart) and np.median(apart) < 0.05 * np.ptp(time[~np.isnan(time)]):
+def _with_planned(trial: Trial, time: Floats) -> Trial:
+    """The planned times say which samples are missing, and stand in where there is no actual time."""
+    table, column, who = trial.table, trial.column("time"), trial.level("subject", "profile")
+    named = trial.roles.get("planned_time")
+    likely = names.called(table.free, f"{names.PLANNED_TIME}|[a-z]{{2}}(?:tptnum|eltm)|atptn")
+    likely.sort(key=lambda other: other[1:3].upper() != column[1:3].upper())
+    for other in [named] if named else likely if trial.settings["planned_time"] == AUTO else ():
+        is_text = np.isnan(table.glance(other)).all() and (named or other.upper().endswith("ELTM"))
+        plan = _as_numbers(table, other) if named or is_text else table.glance(other)
+        rows = ~np.isnan(plan + time) & ~nonmem.dose_rows(table)
+        apart = pd.Series(np.where(rows, time - plan, np.nan))
+        start = apart.groupby(who).transform("median").fillna(0).to_numpy()
+        span = float(np.ptp(plan[rows])) if rows.any() else 0
+        start = np.where(np.abs(start) > 0.2 * span, start, 0)  # one counts from an earlier moment
+        if (
+            span
+            and min(np.quantile(np.abs(own)[rows], 0.7) for own in (apart - start, _wrapped(apart, span)))
+            < (0.1 if named else 0.02) * span
+        ):
             trial.reading.take(other, "Planned time", f"Its name suggests it, and it is close to {column}.")
-            trial.reading.note(
-                "Times", f"Used the planned time for {count(lacking.sum(), 'row')} with no {column}."
-            )
-            return np.where(lacking, own, time)
-    return time
+            trial.reading.guesses["planned_time"] = other
+            if (lacking := np.isnan(time) & ~np.isnan(plan)).any():
+                trial.reading.note(
+                    "Times", f"Used the planned time for {count(lacking.sum(), 'row')} with no {column}."
+                )
+            trial = trial.on(table.with_role("planned_time", other))
+            return trial.with_values(time=np.where(lacking, plan + start, time), planned=plan)
+    if named:
+        raise trial.problem(
+            f"the planned times in {named!r} are not close to the times in {column!r}. Both must be in one"
+            " unit."
+        )
+    return trial.with_values(time=time)
+
+
+def _wrapped(apart: pd.Series, span: float) -> pd.Series:
+    """Differences less whole days, which come of one column counting from the dose of an earlier period."""
+    return apart.where(apart.abs() < span, (apart + 12) % 24 - 12)
 
 
 def refuse_several_doses(trial: Trial) -> Trial:
@@ -165,14 +188,16 @@ def refuse_several_doses(trial: Trial) -> Trial:
     first, latest = table.standard("AFRLT"), table.standard("ARRLT")
     if first and latest and trial.roles.get("time") == latest and not trial.needs.occasion:
         trial.reading.take(first, "Not used", f"It counts from the first dose, and {latest} from this one.")
-        offset = pd.Series(table.glance(first) - table.glance(latest)).groupby(trial.level("subject"))
+        offset = pd.Series(table.glance(first) - table.glance(latest)).groupby(
+            trial.level("subject", "profile")
+        )
         if (offset.max() - offset.min() > 0.5).any():
             which = table.standard("ATPTREF") or table.standard("APERIOD") or table.standard("AVISIT")
             labels = table.cells[which].unique() if which else ["value"]
             held = f" {which} holds {listing(labels, 6)}." if which else ""
-            choice = option("where", f"{which or 'COLUMN'}={labels[0]}")
             raise trial.problem(
-                f"{first} and {latest} show that a subject's samples follow several doses, and only a single"
-                f" dose is supported.{held} Choose one, as in {choice}."
+                f"{first} and {latest} show that a subject's samples follow several doses.{held} Name the"
+                " column that gives each dose a curve of its own, as in"
+                f" {option('profile', which or 'COLUMN')}."
             )
     return trial

@@ -9,15 +9,16 @@ import pandas as pd
 
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.designs import Curves
-from trialgaps.errors import InputError, count, listing
+from trialgaps.errors import InputError, count, listing, option
 from trialgaps.limits import check_size
-from trialgaps.read import profiles
+from trialgaps.read import dosing, profiles, sampling
 from trialgaps.read.describe import account_for_the_rest, describe
+from trialgaps.read.occasions import curve
 from trialgaps.read.source import Source
 from trialgaps.read.table import Table
 from trialgaps.read.trial import Needs, Trial
 
-NEEDS = Needs(("subject", "time", "outcome"), ("dose", "lloq", "status"), censoring=True)
+NEEDS = Needs(("subject", "time", "outcome"), ("planned_time", "dose", "lloq", "status"), censoring=True)
 
 
 @dataclass(frozen=True)
@@ -28,59 +29,107 @@ class CurveStudy:
 
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStudy:
-    found = _planned_samples(_dosed_samples(describe(sources, NEEDS, settings)))
-    found = profiles.without_false_zeros(profiles.from_the_start(found))
-    table, time, (low,), (high,) = found.table, found.value("time"), found.value("low"), found.value("high")
-    check_size(table.name, "concentration samples", len(time))
-    check_size(table.name, "imputations × values", len(time) * settings["imputations"])
-    labels, subject = table.labels(found.roles["subject"])
-    check_size(table.name, "times for one subject", np.bincount(subject).max())
-    dose = _doses(table, subject)
-    profiles.warn_of_shape(found)
-    profiles.warn_of_groups(found, dose)
-    like, absent = _absent(found, subject, time)
+    found = describe(sources, NEEDS, settings)
+    profiles.refuse_excreta(found)
+    found = profiles.from_the_start(dosing.without_placebo(_timed_samples(found)))
+    found = _with_results(profiles.without_false_zeros(sampling.planned_only(found)))
+    name, time, (low,), (high,) = (
+        found.table.name,
+        found.value("time"),
+        found.value("low"),
+        found.value("high"),
+    )
+    check_size(name, "concentration samples", len(time))
+    check_size(name, "imputations × values", len(time) * settings["imputations"])
+    labels, subject = _labels(found)
+    check_size(name, "times for one subject", np.bincount(subject).max())
+    sampling.refuse_sparse(found)
+    first, dose = np.unique(subject, return_index=True)[1], dosing.doses(found)
+    found, groups = dosing.groups(found, dose, first)
+    group = groups.group[subject]
+    routes, repeated = profiles.routes(found, group).to_numpy(), profiles.repeated(found, group)
+    profiles.warn_of_second_doses(found)
+    like, absent = sampling.absent(found, group)
     account_for_the_rest(found)
-    origin = found.value("origin")
-    spelling = dict(zip(zip(origin, time, strict=True), found.text("time"), strict=True))
+
+    again, lost = np.append(np.arange(len(time)), like), np.full(len(like), np.inf)
+    plan, time = np.append(profiles.planned(found), absent), np.append(time, absent)
+    low, high = np.append(low, -lost), np.append(high, lost)
+    rows = np.lexsort([time, subject[again]])
+    who, interval = subject[again][rows], found.values.get("interval")
+    curves = Curves(
+        labels,
+        who,
+        time[rows],
+        np.where(low == high, low, np.nan)[rows],
+        dose[again][rows],
+        np.where(low == high, np.inf, high)[rows],
+        np.full(len(rows), np.nan),
+        _cut(who, time[rows], "split", settings["split"], 7 / 14),
+        _cut(who, time[rows], "quadratic_until", settings["quadratic_until"], 9 / 14),
+        planned=plan[rows] if "planned" in found.values else None,
+        grouping=groups,
+        given=tuple(routes[first]),
+        log_down=settings["auc_method"] != "linear",
+        repeated=repeated[first],
+        until=None if interval is None else interval[first],
+    )
+    table = _with_absent(found, like, absent)
+    check_enough(table, curves)
+    _warn_of_values(found, curves)
+    return CurveStudy(table, curves, rows)
+
+
+def _labels(found: Trial) -> tuple[tuple[str, ...], Integers]:
+    """The curves' names, by subject and then profile, and each row's position among them."""
+    people, person = found.table.labels(found.roles["subject"])
+    if "profile" not in found.roles:
+        return people, person
+    profiles_, profile = found.table.labels(found.roles["profile"])
+    pairs, position = np.unique(np.column_stack([person, profile]), axis=0, return_inverse=True)
+    return tuple(f"{people[i]}, {profiles_[j]}" for i, j in pairs), position
+
+
+def _with_absent(found: Trial, like: Integers, absent: Floats) -> Table:
+    """The table with a row for each absent sample, whose time is written as the file writes it."""
+    origin, plan, cells = found.value("origin"), profiles.planned(found), found.table.cells
+    column = found.roles.get("planned_time", found.roles["time"])
+    spelling = dict(zip(zip(origin, plan, strict=True), cells[column], strict=True))
     written = [
         spelling.get((origin[i], t)) or f"{origin[i] + t:.12g}" for i, t in zip(like, absent, strict=True)
     ]
-    table = table.with_rows(like, {found.roles["time"]: written}, found.outcomes)
-    subject, time, dose = (
-        np.append(subject, subject[like]),
-        np.append(time, absent),
-        np.append(dose, dose[like]),
-    )
-    low, high = np.append(low, [-np.inf] * len(like)), np.append(high, [np.inf] * len(like))
-    rows = np.lexsort([time, subject])
-    curves = Curves(
-        labels,
-        subject[rows],
-        time[rows],
-        np.where(low == high, low, np.nan)[rows],
-        dose[rows],
-        np.where(low == high, np.inf, high)[rows],
-        np.full(len(rows), np.nan),
-        _cut(subject[rows], time[rows], "split", settings["split"], 7 / 14),
-        _cut(subject[rows], time[rows], "quadratic_until", settings["quadratic_until"], 9 / 14),
-    )
-    check_enough(table, curves)
+    values = {column: written}
+    if "profile" in found.roles:
+        values[found.roles["profile"]] = found.text("profile").iloc[like].tolist()
+    return found.table.with_rows(like, values, found.outcomes)
+
+
+def _warn_of_values(found: Trial, curves: Curves) -> None:
+    def which(entries: Flags) -> list[str]:
+        return [curves.labels[i] for i in np.setdiff1d(curves.subject, curves.subject[entries])]
+
     if negative := (curves.value < 0).sum():
         found.reading.warn(
             f"The data hold {count(negative, 'negative concentration')}, analysed as measured (the lowest is"
             f" {np.nanmin(curves.value):g}). If that means 'below the limit', add -p lloq=NUMBER. If it is a"
             " code for a sample that was not taken, add -p missing=CODE."
         )
-    if unseen := [labels[i] for i, own in enumerate(curves.series) if not curves.observed[own].any()]:
+    if unseen := which(curves.dosed & (curves.observed | curves.censored)):
         found.reading.warn(
             f"Nothing was measured for {count(len(unseen), 'subject')} ({listing(unseen, 6)}), whose curves"
             " are wholly imputed."
         )
-    return CurveStudy(table, curves, rows)
+    if silent := [label for label in which(curves.dosed & (curves.value > 0)) if label not in unseen]:
+        leave = option("where", f"{found.roles['subject']}!={silent[0].split(', ')[0]}")
+        found.reading.warn(
+            f"No drug was quantified in {count(len(silent), 'curve')} after a dose (subject"
+            f" {'; '.join(silent[:6])}). Results below a limit are imputed below it, which gives a very small"
+            " and uncertain area that pulls the geometric mean down. An area of zero has no log, and is left"
+            f" out of the means. To see the answer without such a subject, add {leave}."
+        )
 
 
-def _dosed_samples(found: Trial) -> Trial:
-    """The rows that have a time, of subjects who had the drug."""
+def _timed_samples(found: Trial) -> Trial:
     table, outcome, untimed = found.table, found.outcomes[0], np.isnan(found.value("time"))
     (low,), (high,) = found.value("low"), found.value("high")
     refusals = (
@@ -92,100 +141,18 @@ def _dosed_samples(found: Trial) -> Trial:
         with found.reading.collecting():
             table.refuse(*refusal)
     found.reading.stop_if_problems()
-    subject = found.level("subject")
-    sampled = subject[np.isfinite(high) & (found.value("time") > 0)]
-    undosed = np.isin(subject, sampled) & ~np.isin(subject, subject[low > 0])
-    who = listing(found.text("subject")[undosed].unique(), 6)
-    found = found.leave_out(undosed, f"of subjects with no drug in any sample, as on placebo: {who}", "")
     advice = "Give such a sample its planned time to have it imputed."
-    return found.leave_out(untimed[~undosed], "with neither a time nor a result", advice)
+    return found.leave_out(untimed, "with neither a time nor a result", advice)
 
 
-def _planned_samples(found: Trial) -> Trial:
-    """A sheet with two schedules has empty cells where a subject's own schedule has no sample."""
-    subject, (slot, times) = found.level("subject"), pd.factorize(found.value("time"))
-    common = np.bincount(slot, found.has_result) >= max(3, (subject.max() + 1) / 4)
-    taken = np.zeros((subject.max() + 1, len(times)), dtype=bool)
-    taken[subject, slot] = found.has_result
-    elsewhere = np.zeros_like(taken)
-    elsewhere[:, common] = _on_another_schedule(taken[:, common])
-    rows = elsewhere[subject, slot]
-    which = listing(f"{time:g}" for time in sorted(set(times[slot[rows]])))
-    return found.leave_out(
-        rows, f"with no result, at times of other subjects' schedule: {which}", "They are not imputed."
-    )
-
-
-def _on_another_schedule(taken: Flags) -> Flags:
-    """For each subject and time, whether they have a sample at a time that never goes with this one."""
-    counts = taken.astype(int)
-    return counts @ (counts.T @ counts == 0) > 0
-
-
-def _doses(table: Table, subject: Integers) -> Floats:
-    """Each row's dose. It need only be written once for a subject."""
-    if not (column := table.roles.get("dose")):
-        table.reading.note(
-            "Doses", "With no dose column, all subjects are taken to have had the same dose, of one unit."
-        )
-        return np.ones(len(subject))
-    dose = pd.Series(table.numbers(column))
-    table.refuse(dose < 0, column, "but a dose cannot be negative.")
-    own = dose.where(dose > 0).groupby(subject).transform("first")
-    table.refuse(own.isna(), column, "and no other row gives this subject a positive dose.")
-    table.refuse(
-        (dose > 0) & (dose != own),
-        column,
-        "but an earlier row gives this subject another dose. Multiple doses are not supported: choose one "
-        "period with -p where=COLUMN=value.",
-    )
-    return own.to_numpy()
-
-
-def _absent(found: Trial, subject: Integers, time: Floats) -> tuple[Integers, Floats]:
-    """Planned samples with no row: a row of their subject, and their time. This needs a shared schedule."""
-    times, which, uses = np.unique(time, return_inverse=True, return_counts=True)
-    subjects, none = subject.max() + 1, (np.array([], dtype=int), np.array([]))
-    common = uses >= max(subjects / 4, 2)
-    if common[which].mean() < 0.75:
-        found.reading.note(
-            "Times", "Sampling times differ between subjects, so only rows with no result count as gaps."
-        )
-        return none
-    schedule = times[common]
-    taken = np.zeros((subjects, len(schedule)), dtype=bool)
-    taken[subject, np.abs(time[:, None] - schedule).argmin(axis=1)] = True
-    exact = np.zeros((subjects, len(times)), dtype=bool)
-    exact[subject, which] = True
-    elsewhere = _on_another_schedule(exact[:, common])
-    lacking = ~taken & ~elsewhere
-    if elsewhere.any():
-        found.reading.note(
-            "Times", "Subjects follow different schedules. Each is compared only with its own."
-        )
-    patterns, pattern, sharing = np.unique(lacking, axis=0, return_inverse=True, return_counts=True)
-    for k in np.flatnonzero(patterns.any(axis=1) & (sharing >= max(3, subjects / 4))):
-        rows, these = (pattern == k)[subject], listing((f"{t:g}" for t in schedule[patterns[k]]), 6)
-        table = found.table
-        cohorts = [
-            c
-            for c in table.columns
-            if table.cells[c][rows].nunique() == 1
-            and table.cells[c][rows].iloc[0] not in set(table.cells[c][~rows])
-        ]
-        if cohorts:
-            lacking[pattern == k] = False
-            found.reading.note(
-                "Times", f"One value of {cohorts[0]} has no sample at {these}, so none was planned there."
-            )
-        else:
-            found.reading.warn(
-                f"{sharing[k]} subjects all lack a row at time {these}. Those samples count as missed, and"
-                " are imputed. If these subjects had a shorter schedule, add a column that names each"
-                " subject's schedule."
-            )
-    who, when = np.nonzero(lacking)
-    return np.unique(subject, return_index=True)[1][who], schedule[when]
+def _with_results(found: Trial) -> Trial:
+    """A period that a subject never took is not made up."""
+    if "profile" not in found.roles:
+        return found
+    who = curve(found)
+    empty = ~np.isin(who, who[found.has_result & (profiles.planned(found) > 0)])
+    which = "; ".join((found.text("subject") + ", " + found.text("profile"))[empty].unique()[:6])
+    return found.leave_out(empty, f"of curves with no result after the dose: subject {which}", "")
 
 
 def _cut(subject: Integers, time: Floats, parameter: str, asked: float | None, share: float) -> float:

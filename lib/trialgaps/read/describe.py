@@ -13,8 +13,8 @@ from trialgaps.read import (
     covariates,
     exports,
     nonmem,
+    occasions,
     plausible,
-    profiles,
     records,
     results,
     roles,
@@ -41,14 +41,16 @@ def _facts_of_subjects(trial: Trial) -> Trial:
 
 def _records(trial: Trial) -> Trial:
     """A mix of analytes or doses also shows as repeated rows, so only the first such problem is reported."""
-    return records.choose(profiles.refuse_several(clock.refuse_several_doses(records.refuse_mixes(trial))))
+    return records.choose(occasions.refuse_several(clock.refuse_several_doses(records.refuse_mixes(trial))))
 
 
 MEANING: tuple[Step, ...] = (
     exports.olink_assays,
     records.labels,
     nonmem.samples,
+    occasions.named,
     clock.read,
+    occasions.guess,
     nonmem.doses,
     arms.fill,
     _facts_of_subjects,

@@ -14,6 +14,8 @@ _VISIT = (
 )
 _HOURS = "(?:h|hr|hrs|hour|hours|min|mins|minute|minutes|d|day|days)"
 PLANNED_TIME = f"n[rf]rlt|(?:n|nom|nominal|planned|scheduled|protocol)(?:time|hour|tad){_HOURS}?|tnom|ntim|nt"
+PERIOD = "(?:a|study|treatment)?periodc?(?:no|num|number)?|prd|per|occ|occasion"
+TREATMENT = "treatment|treat|trt[ap]?|trmt|formulation|form|product|regimen|food|fed"
 SAMPLE = f"(?:sample|specimen|tube){_NUMBERED}?"
 LIMIT = {"lloq": "lloq|loq|llod|lod|mdl|dl|limit|lowerlimit|detectionlimit", "uloq": "uloq|ulod|upperlimit"}
 UNIT = "units?|avalu|[a-z]{2}stresu|(?:result|conc|concentration|value)units?"

@@ -6,7 +6,9 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Flags, Floats
-from trialgaps.errors import count, listing, option
+from trialgaps.bundle import AUTO
+from trialgaps.errors import count, listing
+from trialgaps.read import names
 from trialgaps.read.cells import is_number
 from trialgaps.read.table import Table
 from trialgaps.read.trial import Trial
@@ -77,6 +79,9 @@ def _reused(trial: Trial) -> Trial:
     """NONMEM starts a new subject whenever the ID changes, even to one that it has seen before."""
     table, column = trial.table, trial.column("subject")
     labels = table.cells[column]
+    periods = names.called(table.columns, names.PERIOD)
+    if trial.settings["profile"] not in ([AUTO], []) or any(table.cells[c].nunique() > 1 for c in periods):
+        return trial  # the rows may be sorted by period
     block = (labels != labels.shift()).cumsum().to_numpy()
     turn = pd.Series(block).groupby(labels.to_numpy()).rank(method="dense").to_numpy().astype(int)
     doses = np.bincount(block, dose_rows(table))[1:]
@@ -85,8 +90,8 @@ def _reused(trial: Trial) -> Trial:
     again = labels[turn > 1].unique()
     trial.reading.warn(
         f"{column} starts again for {count(len(again), 'label')} ({listing(again, 6)}). As in NONMEM, each"
-        " run of rows is a subject of its own. If they are the same people in another period, choose one"
-        f" period with {option('where', 'COLUMN=value')}."
+        " run of rows is a subject of its own. If they are the same people in another period, name the"
+        " column of periods with -p profile=COLUMN."
     )
     return trial.on(
         table.put(column, [own if n == 1 else f"{own} ({n})" for own, n in zip(labels, turn, strict=True)])
@@ -114,37 +119,40 @@ def doses(trial: Trial) -> Trial:
 
 
 def _from_the_dose(trial: Trial, dosed: Flags) -> Trial:
-    table, subject = trial.table, trial.text("subject")
-    for name, repeats in (
-        ("ADDL", _item(table, "ADDL") != 0),
-        ("SS", np.isin(_item(table, "SS"), (1, 2, 3))),
-    ):
-        table.refuse(
-            dosed & repeats,
-            table.standard(name) or "",
-            "which means multiple doses. Only a single dose is supported.",
-        )
+    """A curve follows its last dose. Earlier ones may lead up to it, if no curve was sampled among them."""
+    table, who, time = trial.table, trial.level("subject", "profile"), trial.value("time")
+
+    def last(values: Floats | Flags) -> Floats:
+        return pd.Series(values, dtype=float).where(dosed).groupby(who).transform("max").fillna(0).to_numpy()
+
+    extra, interval = _item(table, "ADDL"), _item(table, "II")
     table.refuse(
-        dosed & subject.where(dosed).duplicated().to_numpy(),
-        trial.column("subject"),
-        "and this row is the subject's second dose. Multiple doses are not supported: keep the rows of one,"
-        " with -p where=COLUMN=value if a column tells them apart.",
+        dosed & (extra != 0) & (interval <= 0), table.standard("ADDL") or "", "but II gives no interval."
     )
+    start = last(time + extra * interval)
+    again = dosed & ((extra != 0) | pd.Series(np.where(dosed, who, -1)).duplicated().to_numpy())
+    early = ~dosed & (_item(table, "EVID") == 0) & (time < start) & (time > -last(-time))
+    restarted = dosed & pd.DataFrame({"who": np.where(dosed, who, -1), "time": time}).duplicated().to_numpy()
+    table.refuse(
+        again & ((np.bincount(who, early)[who] > 1) | restarted),
+        table.standard("ADDL") or trial.column("subject"),
+        "and samples follow both this subject's first dose and a second dose. Multiple doses need a curve"
+        " each: name the column that tells them apart with -p profile=COLUMN, or keep the rows of one.",
+    )
+    steady, infused = np.isin(_item(table, "SS"), (1, 2, 3)), np.zeros(len(who), dtype=bool)
     for name, least in (("RATE", 0), ("DUR", 0), ("TINF", 0), ("EVID", 10_000)):
-        if (np.abs(_item(table, name)[dosed]) > least).any():
+        if (own := last(np.abs(_item(table, name)) > least) > 0).any():
             trial.reading.take(str(table.standard(name)), "Sign of an infusion", "It has NONMEM's name.")
-            trial.reading.warn(
-                f"{name} shows that the route is an infusion, but the one-compartment model here is for an"
-                " oral dose. Areas over measured samples hold. Check any imputed sample near the infusion's"
-                " end."
-            )
-    time = trial.value("time")
-    start = pd.Series(time).where(dosed).groupby(subject.to_numpy()).transform("max").fillna(0).to_numpy()
+            infused |= own
+    values = {"infused": infused, "repeated": last(steady | again) > 0}
+    if (until := last(interval * (steady | (extra != 0)))).any():
+        trial.reading.take(str(table.standard("II")), "Dosing interval", "Each area ends with it.")
+        values["interval"] = np.where(until > 0, 1.05 * until, np.inf)  # the last sample may be a little late
     if start.any():
         time = (time - start).round(9)
         table = table.put(trial.column("time"), [f"{t:.12g}" for t in time])
-        trial.reading.note("Times", "Counted time from each subject's dose.")
-    amounts = {table.standard("AMT"), trial.roles.get("dose")}
-    for amount in filter(None, amounts):
-        table = table.put(amount, subject.map(table.cells[amount][dosed].set_axis(subject[dosed])).fillna(""))
-    return trial.on(table).with_values(time=time)
+        trial.reading.note("Times", "Counted time from each curve's dose.")
+    for amount in filter(None, {table.standard("AMT"), trial.roles.get("dose")}):
+        own = table.cells[amount].where(dosed).groupby(who).transform("last")
+        table = table.put(amount, own.fillna(""))
+    return trial.on(table).with_values(time=time, **values)

@@ -1,136 +1,81 @@
-"""Tests of concentration curves against their reading: one dose by mouth, at time zero, in one group."""
+"""Tests of concentration curves against their reading: where they start, their route and their shape."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Floats, Integers
+from trialgaps.arrays import Flags, Floats, Integers
+from trialgaps.bundle import AUTO
 from trialgaps.errors import count, listing, option
 from trialgaps.read import names
-from trialgaps.read.trial import Trial, determines
+from trialgaps.read.occasions import curve, rises_again, samples
+from trialgaps.read.trial import Trial
 
-_GROUPS = "cohort|formulation|form|food|fed|route|period|occ|occasion|study|studyid|drug|compound"
-_PERIODS = "a?period|prd|per|occ|occasion|a?visit|treatment|trt[ap]?|formulation|profile|dose(?:no|number)"
-
-
-def _frame(trial: Trial) -> pd.DataFrame:
-    """The measured samples, by subject and time."""
-    columns = {
-        "who": trial.table.level(trial.column("subject")),
-        "time": trial.value("time"),
-        "y": trial.measured[0],
-    }
-    return pd.DataFrame(columns).dropna().sort_values(["who", "time"])
+ROUTES = {  # and the words for each. "Intravenous" alone does not say which of the last two it is.
+    "oral": "oral|po$|extravascular|ev$|subcut|sc$|intramusc|im$|inhal|nasal|rectal|transderm|subling",
+    "bolus": "(?:.* )?(?:bolus|push)",
+    "infusion": "(?:.* )?(?:infus|drip)",
+}
 
 
-def refuse_several(trial: Trial) -> Trial:
-    """A column that splits a subject's samples into several curves holds periods or doses."""
-    if not trial.needs.has("dose"):
-        return trial
-    table, frame = trial.table, _frame(trial)
-    candidates = [
-        c for c in (*table.free, trial.roles.get("dose")) if c and 1 < table.cells[c].nunique() <= 12
-    ]
-    found = [
-        c
-        for c in candidates
-        if _splits(frame, table.level(c)[frame.index], bool(re.fullmatch(_PERIODS, names.stem(c))))
-    ]
-    is_replicate = [bool(re.match("rep|dup|well|aliquot|inj", names.stem(column))) for column in found]
-    if found and not any(is_replicate):
-        found.sort(key=lambda column: not re.match("treat|trt|form|drug|prod|arm", names.stem(column)))
-        values = table.cells[found[0]].unique()
-        raise trial.problem(
-            f"a subject has several curves, which {' or '.join(map(repr, found[:3]))} tells apart, and one"
-            f" curve for each subject is supported. {found[0]} holds {listing(values, 6)}.\nChoose one at a"
-            f" time, as in {option('where', f'{found[0]}={values[0]}')}."
-        )
-    if not found:
-        _refuse_restarts(trial, frame)
-    return trial
-
-
-def _splits(frame: pd.DataFrame, level: Integers, named: bool) -> bool:
-    frame = frame.assign(part=level)
-    split = (frame.groupby(["who", "part"]).size() >= 3).groupby("who").sum() > 1
-    if not split.any() or (split.mean() < 0.25 and not named):
-        return False
-    frame = frame[frame.who.isin(split.index[split])]
-    parts = frame.groupby(["who", "part"], sort=False).y.agg(["size", "max", "last"])
-    step, crosses = frame.groupby("who").time.diff(), frame.groupby("who").part.diff().fillna(0) != 0
-    if crosses.sum() == len(parts) - split.sum():
-        # One part follows another. It is a curve of its own if it rises again after the one before has
-        # fallen.
-        before = parts.groupby("who").shift()
-        anew = (
-            (parts["size"] >= 3)
-            & (before["last"] < 0.5 * before["max"])
-            & (parts["max"] > 2 * before["last"])
-        )
-        return bool(anew.groupby("who").any().mean() > 0.6)
-    # Over the same times, a sample's nearest neighbour belongs to the other curve.
-    paired = (step < 0.4 * np.fmin(step.shift(), step.shift(-1))) & crosses
-    return bool(paired.mean() > 0.3 or (named and (crosses.mean() > 0.3 or _rises_again(frame))))
-
-
-def _refuse_restarts(trial: Trial, frame: pd.DataFrame) -> None:
-    """A sample of day 2 cannot come between two of day 1, unless time starts again each day."""
+def refuse_excreta(trial: Trial) -> None:
     table = trial.table
-    for column in names.called(table.free, f"(?:study|visit)?day|{_PERIODS}"):
-        own = frame.assign(part=table.level(column)[frame.index]).groupby("who").part
-        mixed = (own.diff().fillna(0) != 0).groupby(frame.who).sum() >= own.nunique().clip(2)
-        if mixed.mean() > 0.6:
-            raise trial.problem(
-                f"{trial.roles['time']} seems to start again for each {column}. Name a column of times since"
-                f" one dose with -p time=COLUMN. Only if each {column} has a dose of its own, choose one"
-                " with -p where=COLUMN=value."
-            )
-
-
-def _rises_again(frame: pd.DataFrame) -> bool:
-    """Whether most curves fall and then climb back: most of the way, or fivefold for two samples running."""
-    frame = frame[frame.y > 0]
-    own = frame.y.groupby(frame.who)
-    before, peak = own.cummax(), own.transform("max")
-    trough = pd.Series(False, frame.index)
-    for later, depth, height in (
-        (frame.y, 0.4, 0.5),
-        (np.minimum(frame.y, own.shift(-1)).fillna(0), 0.2, 0.1),
+    said = {trial.roles["outcome"]: trial.roles["outcome"]}
+    for column in names.called(
+        table.columns, "[a-z]{0,2}spec|specimen|matrix|sampletype|fluid|param|parcat1"
     ):
-        rim = np.minimum(before, later[::-1].groupby(frame.who[::-1]).cummax()[::-1])
-        trough |= (frame.y < depth * rim) & (rim > height * peak)
-    return bool(trough.groupby(frame.who).any().mean() > 0.6)
+        if table.cells[column].nunique() == 1:
+            said[column] = table.cells[column].iloc[0]
+    for column, text in said.items():
+        if found := re.search(r"\b(?:urine|urinary|fa?eces|fa?ecal|stool)\b", names.words(text)):
+            raise trial.problem(
+                f"column {column!r} says {found[0]}. Urine and faeces are collected over intervals, and this"
+                " notebook takes only concentrations at points in time, as in plasma."
+            )
 
 
 def from_the_start(trial: Trial) -> Trial:
     """Sampling that starts long after time zero follows a later dose. No area before it was measured."""
-    frame = pd.DataFrame({"who": trial.level("subject"), "time": trial.value("time")}).sort_values(
-        ["who", "time"]
-    )
+    who, time = curve(trial), trial.value("time")
+    frame = pd.DataFrame({"who": who, "time": time}).sort_values(["who", "time"])
     own = frame.groupby("who").time
-    start, span, step = (
-        own.min(),
-        (own.max() - own.min()).median(),
-        own.diff().groupby(frame.who).first().median(),
+    start, span = own.min().to_numpy(), (own.max() - own.min()).median()
+    late = (start > 6 * own.diff().groupby(frame.who).first().median()) & (start > 0.2 * span)
+    late = (
+        np.ones_like(late) if late.mean() > 0.75 and start.min() > 0.2 * span else late & (start > 0.9 * span)
     )
-    if not (start.median() > 6 * step and start.median() > 0.2 * span):
+    if late.mean() < 0.2:
         return trial.with_values(origin=np.zeros(len(frame)))
-    shared = np.ptp(start) < 0.25 * span
-    origin = np.full(len(frame), start.min()) if shared else start.to_numpy()[trial.level("subject")]
+    # A curve that starts a little after most others has lost its first samples.
+    near = np.where(np.abs(start[:, None] - start[late]) < 0.25 * span, start[late], np.inf)
+    origin = np.where(late, near.min(axis=1), 0)[who]
     trial.reading.warn(
-        f"Sampling starts at time {start.min():g}, long after 0, so time is counted from the first sample"
-        " and each area covers only the sampled interval. Imputation takes that sample to be at a single"
-        " dose, which is not so at steady state. If another column counts from the dose, name it with -p"
-        " time=COLUMN."
+        f"Sampling starts at time {start[late].min():g}, long after 0, in {count(late.sum(), 'curve')}. The"
+        " dose is taken to be at that first sample, and the area covers only the sampled interval. If"
+        " another column counts from the dose, name it with -p time=COLUMN."
     )
-    return trial.with_values(time=(trial.value("time") - origin).round(9), origin=origin)
+    return trial.with_values(time=(time - origin).round(9), origin=origin)
+
+
+def planned(trial: Trial) -> Floats:
+    """Each row's planned time since its own dose, or else its actual time."""
+    time = trial.value("time")
+    if "planned" not in trial.values:
+        return time
+    plan = trial.value("planned").copy()
+    for rows in pd.Series(plan).groupby(curve(trial)).indices.values():
+        known = rows[~np.isnan(plan[rows])]
+        if len(known) and (ahead := np.median(plan[known] - time[known])) > 0.2 * np.ptp(time[rows]):
+            doses = np.append(plan[known], 24 * np.round(ahead / 24))  # it counts from an earlier dose
+            plan[rows] -= doses[np.abs(doses - ahead).argmin()]
+    return np.where(np.isnan(plan), time, plan).round(9)
 
 
 def without_false_zeros(trial: Trial) -> Trial:
     """No drug vanishes between two high values and comes back."""
     stated, low, high = trial.value("stated")[0], trial.value("low").copy(), trial.value("high").copy()
-    frame = pd.DataFrame({"who": trial.level("subject"), "time": trial.value("time"), "y": trial.measured[0]})
+    frame = pd.DataFrame({"who": curve(trial), "time": trial.value("time"), "y": trial.measured[0]})
     frame = frame.sort_values(["who", "time"])
     own = frame.y.where(frame.y > 0.002 * frame.groupby("who").y.transform("max").clip(0)).groupby(frame.who)
     around = np.minimum(own.ffill(), own.bfill())
@@ -154,54 +99,101 @@ def without_false_zeros(trial: Trial) -> Trial:
     return trial.with_values(low=low, high=high)
 
 
-def warn_of_shape(trial: Trial) -> None:
-    frame = _frame(trial)
-    if _rises_again(frame):
+def warn_of_second_doses(trial: Trial) -> None:
+    if rises_again(samples(trial)):
         trial.reading.warn(
-            "Most curves fall and then rise again, as after a second dose, but the analysis is for a single"
-            " one. Each area covers all of a subject's samples. Choose one dose's with -p"
-            " where=COLUMN=value."
-        )
-    peak = frame.groupby("who").y.transform("max")
-    starts_high = frame.who[(frame.time == 0) & (frame.y > 0.5 * peak)]
-    later = frame[frame.time > 0].groupby("who").y
-    falling = (later.first() == later.max()) & (later.size() > 2)
-    if (falling & ~falling.index.isin(starts_high)).mean() >= 0.75:
-        trial.reading.warn(
-            "Most curves are highest at their first sample after the dose. If the route is an intravenous"
-            " bolus, every AUC here is too small, because each curve is taken to rise from zero, as after"
-            " an oral dose. To allow for a bolus, give each subject's back-extrapolated concentration at"
-            " time 0."
+            "Most curves fall and then rise again, as after a second dose, but each is analysed as following"
+            " one. Its area covers all its samples. If a column tells the doses apart, name it with -p"
+            " profile=COLUMN."
         )
 
 
-def warn_of_groups(trial: Trial, dose: Floats) -> None:
-    """One mean over several doses or treatments describes none of them."""
-    table, who = trial.table, trial.level("subject")
-    doses = pd.Series(dose).groupby(who).first()
-    uses = doses.value_counts()
-    levelled = len(uses) <= len(doses) / 2 and uses.index.max() >= 1.5 * uses.index.min()
-    columns = [trial.roles["dose"]] if levelled or doses.max() > 3 * doses.min() else []
-    named = {c for tier in names.suggested("group", table.free) for c in tier} | {
-        *names.called(table.free, _GROUPS)
-    }
-    peak = _frame(trial).groupby("who").y.max()
-    for column in table.free if not columns else ():
-        level = table.level(column)
-        if not determines(who, level) or not 1 < level.max() + 1 <= len(doses) / 2:
-            continue
-        own = peak.groupby(pd.Series(level).groupby(who).first()).agg(["min", "max", "median", "size"])
-        own = own.sort_values("median")
-        apart = own["size"].min() >= 3 and own["min"].iloc[-1] > max(
-            own["max"].iloc[0], 1.5 * own["median"].iloc[0]
-        )
-        if column in named or (apart and own["median"].iloc[-1] > 2.5 * own["median"].iloc[0]):
-            columns.append(column)
-    for column in columns[:1]:
-        values = table.cells[column][~table.is_missing(column)].unique()
-        what = "doses" if column == trial.roles.get("dose") else "groups"
+def _ends(trial: Trial, group: Integers) -> pd.DataFrame:
+    """Each curve's group, its value before the dose, and its first, highest and last after it."""
+    frame = samples(trial)
+    after = (planned(trial)[frame.index] > 0) & (frame.time > 0)
+    ends = frame[after].groupby("who").y.agg(["first", "max", "last", "size"])
+    ends["before"] = frame[~after].groupby("who").y.last()
+    known = np.isfinite(trial.value("high")[0]) & (planned(trial) <= 0)  # if only as below a limit
+    ends["known"] = pd.Series(known).groupby(curve(trial)).any()
+    return ends.assign(group=pd.Series(group).groupby(curve(trial)).first())
+
+
+def routes(trial: Trial, group: Integers) -> pd.Series:
+    """Each row's route. A curve that only falls may follow a bolus or a fast tablet, so the user is asked."""
+    table, asked, ends = trial.table, trial.settings["route"], _ends(trial, group)
+    ends = ends[ends["size"] > 2]
+    falling = (ends["first"] == ends["max"]).groupby(ends.group).mean().reindex(group).to_numpy()
+    from_top = (ends.before >= 0.8 * ends["max"]).groupby(ends.group).mean().reindex(group).to_numpy()
+    started = ends.known.groupby(ends.group).mean().reindex(group).to_numpy()
+    column = table.standard("(?:EX|A|PC)?ROUTE") if asked == AUTO else next(iter(table.matching(asked)), None)
+    if route := _route(asked):
+        found, why = np.full(len(group), route, dtype=object), "as named"
+    elif asked != AUTO and not column:
+        raise trial.problem(f"route is {asked!r}, which is neither a column nor one of {listing(ROUTES)}.")
+    else:
+        found, why = np.full(len(group), "", dtype=object), "by the shape of the curves"
+        if column:
+            trial.reading.take(column, "Route", "It says how the drug was given.")
+            said = table.cells[column].mask(table.is_missing(column)).groupby(curve(trial)).transform("first")
+            found, why = said.fillna("").map(_route).to_numpy(object, copy=True), f"by {column}"
+            found[
+                said.str.match(r"(?i)i\.?v|intraven", na=False).to_numpy() & (found == "") & (falling < 0.5)
+            ] = "infusion"
+        found[(found == "") & trial.values.get("infused", np.False_)] = "infusion"
+        found[(found == "") & (from_top >= 0.75)] = "bolus"
+        doubtful = (found == "") & (falling >= 0.75)
+        if (doubtful & (started >= 0.5)).any():
+            trial.reading.warn(
+                "Most curves are highest at their first sample after the dose. They are taken to rise to it"
+                " from their value at time 0, as after a quick oral dose. After an intravenous bolus that"
+                " would make every AUC too small: add -p route=bolus. Otherwise confirm with -p route=oral."
+            )
+        if (doubtful := doubtful & (started < 0.5)).any():
+            some = "" if doubtful.all() else " If the groups' routes differ, name a column of those words."
+            raise trial.problem(
+                f"most curves{'' if doubtful.all() else ' of one group'} are highest at their first sample"
+                " after the dose, so the area before that sample depends on the route. After an intravenous"
+                f" bolus, add -p route=bolus. Otherwise add -p route=oral or -p route=infusion.{some}"
+            )
+        found[found == ""] = "oral"
+    kinds = sorted(set(found))
+    trial.reading.note("Doses", f"The route is taken to be {' or '.join(kinds)}, {why}.")
+    trial.reading.guesses["route"] = kinds[0] if len(kinds) == 1 else column or AUTO
+    if ((found == "bolus") & (falling < 0.5) & ~(from_top >= 0.5)).any():
         trial.reading.warn(
-            f"The means are over all subjects, but {column} shows different {what} ({listing(values, 6)}),"
-            " and one mean describes none of them. Analyse one at a time, as in"
-            f" {option('where', f'{column}={values[0]}')}."
+            "The route is taken to be a bolus, but most curves rise after their first sample, which a bolus"
+            f" does not do. Should it be {option('route', 'infusion')} or {option('route', 'oral')}?"
         )
+    return pd.Series(found)
+
+
+def _route(text: str) -> str:
+    return next((name for name, sign in ROUTES.items() if re.match(sign, names.words(text))), "")
+
+
+def repeated(trial: Trial, group: Integers) -> Flags:
+    """The rows of curves that follow earlier doses: by the dose rows, or by the drug present at the dose."""
+    ends = _ends(trial, group)
+    trough = (ends.before > 0.6 * ends["last"]) & (ends.before > 0) & (ends.before < ends["max"])
+    steady = (
+        (trough[ends.known].groupby(ends.group).mean() >= 0.75).reindex(group, fill_value=False).to_numpy()
+    )
+    steady = steady | trial.values.get("repeated", np.False_)
+    if steady.any():
+        trial.reading.note(
+            "Doses",
+            f"{count(len(set(curve(trial)[steady])), 'curve')} had drug present at the dose, as at steady"
+            " state. Those areas start from that level, and are not extended to infinity.",
+        )
+    own = ends[ends.group.isin(group[steady])]
+    if (
+        "interval" not in trial.values
+        and ((own["last"] / own.before).groupby(own.group).median() < 0.5).any()
+    ):
+        trial.reading.warn(
+            "The curves end well below where they started, so sampling may run past the dosing interval. The"
+            " areas run to the last sample. To cover one interval, leave out the later samples, as in"
+            f" {option('where', trial.roles.get('planned_time', trial.roles['time']) + '<=24')}."
+        )
+    return steady

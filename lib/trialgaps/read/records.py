@@ -103,7 +103,7 @@ def _key(trial: Trial) -> tuple[list[str], Integers]:
     for role in trial.needs.required:
         if role not in ("outcome", "group"):
             trial.column(role)
-    roles = [role for role in ("subject", trial.needs.occasion, "analyte") if role in trial.roles]
+    roles = [role for role in ("subject", "profile", trial.needs.occasion, "analyte") if role in trial.roles]
     if trial.crosses and trial.needs.occasion not in roles:
         roles.insert(1, "group")
     key = trial.level(*roles)
@@ -174,6 +174,9 @@ def _remedy(trial: Trial, splitters: list[str]) -> str:
     if mean and re.fullmatch(_REPLICATE, names.stem(column)):
         return f"{text} {mean}"
     text += f" Choose one, as in {option('where', f'{column}={values[0]}')}."
+    if trial.settings.get("profile") is not None:
+        profile = ",".join([*trial.reading.guesses.get("profile", ()), column])
+        text += f" If it holds periods or doses, add {option('profile', profile)}."
     for role, what in (("period", "visits"), ("analyte", "analytes"), ("time", "times")):
         if trial.needs.has(role) and role not in trial.roles:
             text += f" If it holds {what}, add {option(role, column)}."

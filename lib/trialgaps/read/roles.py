@@ -19,9 +19,10 @@ TITLES = {
     "uloq": "Upper limit",
     "auxiliary": "Auxiliary series",
     "event_visit": "Visit of the event",
+    "planned_time": "Planned time",
 }
 _ORDER = "outcome analyte subject group visit period time baseline dose auxiliary lloq uloq status"
-_ORDER += " strategy event_visit"
+_ORDER += " strategy event_visit planned_time"
 
 
 def assign(trial: Trial) -> Trial:

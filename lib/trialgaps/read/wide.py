@@ -114,6 +114,7 @@ def _candidates(trial: Trial) -> list[str]:
     asked = [settings[role] for role in roles] + [
         *settings.get("covariates", ()),
         *settings.get("factors", ()),
+        *settings.get("profile", ()),
     ]
     taken = {column for name in asked if isinstance(name, str) for column in table.matching(name)}
     for role in {"subject", "group", "baseline"} & set(roles):

@@ -1,12 +1,14 @@
 """Figures of concentration curves. Each function returns the figure and its alt text."""
 
+from itertools import cycle
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import stats
 
-from trialgaps.analyses.curves import curve_band, standardised, subset_lines
+from trialgaps.analyses.curves import curve_band, group_courses, scaled_errors, subset_lines
 from trialgaps.arrays import Floats, Integers
 from trialgaps.designs import Curves
 from trialgaps.impute.curves import Completed
@@ -14,7 +16,7 @@ from trialgaps.impute.ranking import METHODS, Ranking
 from trialgaps.models.compartment import CompartmentFit
 from trialgaps.models.lines import DEGREES, subset_rows
 from trialgaps.read.curves import CurveStudy
-from trialgaps.show.figures import GREY, IMPUTED, OBSERVED, PAPER, SOUND, legend, literal, panels
+from trialgaps.show.figures import ARM_STYLES, GREY, IMPUTED, OBSERVED, PAPER, SOUND, legend, literal, panels
 from trialgaps.show.text import number
 
 MOST_SUBJECTS = 12
@@ -22,14 +24,14 @@ MOST_SUBJECTS = 12
 
 def featured(curves: Curves) -> Integers:
     """The subjects drawn one by one: all of them, or else those with the most gaps."""
-    gaps = np.bincount(curves.subject, ~curves.observed)
+    gaps = np.bincount(curves.subject, ~curves.observed * np.where(curves.censored, 0.01, 1))
     return np.sort(np.argsort(-gaps, kind="stable")[:MOST_SUBJECTS])
 
 
 def which_subjects(curves: Curves) -> str:
     """A caption's note on `featured`."""
     many = len(curves.labels) > MOST_SUBJECTS
-    return f" Shown are the {MOST_SUBJECTS} of {len(curves.labels):,} subjects with the most gaps." * many
+    return f" Shown are the {MOST_SUBJECTS} of {len(curves.labels):,} curves with the most gaps." * many
 
 
 def overview(study: CurveStudy) -> tuple[Figure, str]:
@@ -52,10 +54,7 @@ def overview(study: CurveStudy) -> tuple[Figure, str]:
     strip.set_yticks(range(len(shown)), [literal(curves.labels[who], 24) for who in shown], fontsize=8)
     strip.set(xlabel=literal(study.table.label("time")), ylabel="Subject", ylim=(len(shown) - 0.4, -0.6))
     legend(figure)
-    alt = (
-        f"Curves of {len(curves.labels)} subjects over time, above a map of their {(~curves.observed).sum()}"
-        " gaps."
-    )
+    alt = f"{len(curves.labels)} curves over time, above a map of their {(~curves.observed).sum()} gaps."
     return figure, alt
 
 
@@ -105,13 +104,15 @@ def subset_fits(study: CurveStudy) -> tuple[Figure, str]:
 
 def scores(ranking: Ranking, outcome: str) -> tuple[Figure, str]:
     table = ranking.table
-    figure, (axes,) = panels(height=1.1 + 0.24 * len(table))
+    figure, (axes, relative) = panels(1, 2, 1.3 + 0.24 * len(table), sharey=True, width_ratios=[3, 2])
     names, fitted = [METHODS[method] for method in table.index], np.sqrt(table.ssi / ranking.rows)
     axes.hlines(names, fitted, table.loo_rmse, color="#CCCCCC", zorder=0)
     axes.plot(fitted, names, "s", color=PAPER, mfc="none", mew=1.4, ms=6, label="On fitted samples (SSI)")
     axes.plot(table.loo_rmse, names, "o", color=SOUND, ms=6, label="On left-out samples (PRESS)")
     axes.invert_yaxis()
-    axes.set_xlabel(literal(f"Root mean squared error: {outcome}", 48))
+    axes.set_xlabel(literal(f"Root mean squared error: {outcome}", 26))
+    relative.plot(100 * table.loo_relative, names, "o", color=SOUND, ms=6)
+    relative.set(xlabel="Relative error, %", xlim=(0, None))
     legend(figure)
     return (
         figure,
@@ -139,10 +140,12 @@ def completed_curves(study: CurveStudy, completed: Completed, confidence: float)
             axes.plot(time[gaps], middle[gaps], "D", color=IMPUTED, ms=4, label="Imputed")
         if curves.deleted[own].any():
             axes.plot(time, curves.truth[own], "x", color="k", ms=5, mew=1.1, label="Deleted value")
-        axes.set_title(literal(f"Subject {curves.labels[who]}", 22), fontsize=9)
+        axes.set_title(literal(f"Subject {curves.labels[who]}", 26), fontsize=9)
     for position in range(len(shown), len(all_axes)):
         all_axes[position].set_visible(False)
         all_axes[position - 3].tick_params(labelbottom=True)
+    if spans_decades(curves):
+        _log_axis(all_axes[0], curves)
     figure.supxlabel(literal(study.table.label("time")), fontsize=10.5)
     figure.supylabel(literal(study.table.label("outcome")), fontsize=10.5)
     legend(figure, 4)
@@ -152,13 +155,46 @@ def completed_curves(study: CurveStudy, completed: Completed, confidence: float)
     )
 
 
+def spans_decades(curves: Curves) -> bool:
+    """Whether the tails would be lost on a plain axis."""
+    last = (
+        pd.Series(np.fmin(curves.value, curves.limit))
+        .where(curves.observed | curves.censored)
+        .groupby(curves.subject)
+    )
+    return bool(0 < last.last().median() < last.max().median() / 20)
+
+
+def _log_axis(axes: Axes, curves: Curves) -> None:
+    levels = np.append(curves.value[(curves.value > 0) & curves.dosed], curves.limit[curves.censored] / 2)
+    axes.set_yscale("log", nonpositive="mask")
+    axes.set_ylim(levels.min() / 2, levels.max() * 2)
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.yaxis.set_minor_formatter("")
+
+
+def by_group(study: CurveStudy, completed: Completed, names: list[str]) -> tuple[Figure, str]:
+    figure, all_axes = panels(1, 2, 3.1)
+    for name, course, (color, marker) in zip(
+        names, group_courses(study.curves, completed), cycle(ARM_STYLES)
+    ):
+        for axes in all_axes:
+            axes.plot(course.index, course, color=color, marker=marker, ms=4, lw=1.2, label=literal(name, 24))
+    _log_axis(all_axes[1], study.curves)
+    for axes, title in zip(all_axes, ("Plain scale", "Log scale"), strict=True):
+        axes.set(title=title, xlabel=literal(study.table.label("time")))
+    all_axes[0].set_ylabel(literal(study.table.label("outcome"), 28))
+    legend(figure)
+    return figure, f"The median curves of {len(names)} groups, on a plain scale and on a log scale."
+
+
 def residuals(curves: Curves, ranking: Ranking, method: str, fit: CompartmentFit) -> tuple[Figure, str]:
-    """Leave-one-out errors of the method that fills the gaps, over the residual SD if that is the model."""
-    rows = np.isfinite(ranking.left_out[method])
+    """Leave-one-out errors of the method in use: relative ones, or over the model's residual SD."""
+    compartment = method.startswith("one_compartment")
+    rows = np.isfinite(ranking.left_out[method]) & (compartment | (curves.dosed & (curves.value > 0)))
     predicted = ranking.left_out[method][rows]
-    errors, label = curves.value[rows] - predicted, "Leave-one-out error"
-    if method != "log_linear":
-        errors, label = standardised(errors, predicted, fit), f"{label} / residual SD"
+    errors = scaled_errors(curves.value[rows], predicted, fit if compartment else None)
+    label = "Leave-one-out error / residual SD" if compartment else "Leave-one-out error, %"
     figure, (level, when, normal) = panels(1, 3, 2.7, sharey=True)
     quantiles = stats.norm.ppf((stats.rankdata(errors, "ordinal") - 0.5) / len(errors))
     for axes, x, name in (

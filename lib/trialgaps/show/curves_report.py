@@ -1,80 +1,39 @@
 """The tables and sentences of an analysis of concentration curves."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
-from trialgaps.analyses.curves import CurvesAnalysis
 from trialgaps.arrays import unlog
-from trialgaps.errors import count
+from trialgaps.errors import count, listing
+from trialgaps.impute.exposure import RATIO_CONFIDENCE, Exposure
 from trialgaps.impute.ranking import METHODS
 from trialgaps.models.lines import DEGREES, MODELS
-from trialgaps.show.text import decimals, estimate_with_interval, number, percent, span
+from trialgaps.show.curves_answer import CurvesAnswer
+from trialgaps.show.text import decimals, effect, estimate_with_interval, number, percent, span
 
-MEASURES = {"auc": "AUC", "cmax": "Cmax"}
+MEASURES = {
+    "auc": "AUC",
+    "cmax": "Cmax",
+    "auc_last": "AUClast",
+    "auc_inf": "AUC to infinity",
+    "half_life": "Half-life",
+    "tmax": "Tmax",
+}
+WAYS = {"imputed": "With imputation", "observed": "Measured only"}
 
 
-class CurvesReport(CurvesAnalysis):
-    def headline(self) -> str:
-        curves, means = self.study.curves, self.exposure.means
-        imputed, observed = (means.loc["auc", way] for way in ("imputed", "observed"))
-        middle, lower, upper = unlog(imputed[["estimate", "lower", "upper"]])
-        estimate = (
-            f"the geometric mean AUC is {estimate_with_interval(middle, lower, upper, self.confidence)}"
-        )
-        if curves.observed.all():
-            opening = f"None of the {len(curves.value):,} samples is missing, and {estimate}."
-        else:
-            opening = (
-                f"With {(~curves.observed).sum():,} of {len(curves.value):,} samples imputed, {estimate}, "
-                f"against {number(unlog(observed.estimate))} from the measured samples alone."
-            )
-        return f"{opening} Best at predicting a left-out sample: {_lower(METHODS[self.ranking.best])}."
-
-    def comparison(self) -> str:
-        """What SSI would choose among the straight-line models, beside what predicts best."""
-        table, outcome = self.ranking.table, self.study.table.label("outcome")
-        text = (
-            f"Of {len(table)} methods, the best misses a left-out value of {outcome} by"
-            f" {number(table.loo_rmse.iloc[0])} (root mean square) and the worst by"
-            f" {number(table.loo_rmse.iloc[-1])}."
-        )
-        lines = table[table.index.isin(MODELS)]
-        if len(lines) > 1:
-            chosen = lines.loc[lines.ssi_rank.idxmin()]
-            text += (
-                " Among the straight-line models, the sum of squares of imputation (SSI) favours "
-                f"“{_lower(METHODS[chosen.name])}”, which ranks {chosen.press_rank:.0f} of {len(table)} "
-                "at predicting."
-            )
-        return text
-
-    def assumption(self) -> str:
-        curves = self.study.curves
-        if curves.observed.all():
-            return "Nothing was imputed. The ranking shows how each method would fare if a sample were lost."
-        shape = (
-            "each curve runs smoothly between its neighbouring samples"
-            if self.completed.method == "log_linear"
-            else "the curves follow a one-compartment model after a single dose at time 0"
-        )
-        return (
-            f"The imputations assume that {shape}, and that a sample is missing at random: given what was "
-            "measured, being missing says nothing more about its value."
-            + " Results below the limit of quantification are imputed below it."
-            * bool(curves.censored.any())
-        )
-
-    def warnings(self) -> list[str]:
-        return list(self.completed.warnings)
-
-    primary_warnings = warnings
-
+class CurvesReport(CurvesAnswer):
     def ranking_table(self) -> pd.DataFrame:
         table = self.ranking.table.rename(index=METHODS).rename_axis("Method")
+        table = table.assign(loo_relative=100 * table.loo_relative)
         columns = {
             "press_rank": ("Left-out samples", "Rank"),
             "press": ("Left-out samples", "PRESS"),
             "loo_rmse": ("Left-out samples", "RMSE"),
+            "loo_relative_rank": ("Relative to their size", "Rank"),
+            "loo_relative": ("Relative to their size", "Error, %"),
             "ssi_rank": ("Fitted samples", "Rank"),
             "ssi": ("Fitted samples", "SSI"),
         }
@@ -127,6 +86,10 @@ class CurvesReport(CurvesAnalysis):
         rows += ["Subject SD of log CL", "Residual SD, σ", "Error constant, c", "Log-likelihood"]
         return pd.DataFrame(columns, rows).drop([] if self.growing else ["Error constant, c"])
 
+    def chosen(self) -> str:
+        verb = "A gap would be" if self.study.curves.observed.all() else "Gaps are"
+        return f"{verb} filled by {self.filler}. {self.completed.why}"
+
     def convergence(self) -> str:
         fit = self.constant
         if fit.problem:
@@ -141,14 +104,14 @@ class CurvesReport(CurvesAnalysis):
             if self.growing
             else "Letting the error grow with the concentration did not clearly improve the fit."
         )
-        return (
-            f"The fit converged; {other}. {error} Gaps are filled by:"
-            f" {_lower(METHODS[self.completed.method])}."
-        )
+        text = f"The one-compartment fit converged; {other}. {error}"
+        if not self.study.curves.single_oral_dose:
+            text += " This model is for a single oral dose, so here it is shown only for comparison."
+        return text
 
     def gap_table(self) -> pd.DataFrame:
         curves = self.study.curves
-        gaps = ~curves.observed
+        gaps = ~curves.observed & (curves.dosed | ~curves.censored)
         lower, middle, upper = self.completed.interval(gaps, self.confidence)
         places = decimals(np.nanmedian(np.abs(curves.value)))
         flags = {"below the limit": curves.censored[gaps], "extrapolated": curves.extrapolated[gaps]}
@@ -165,51 +128,151 @@ class CurvesReport(CurvesAnalysis):
         table["Flags"] = [", ".join(flag for flag in flags if flags[flag][i]) for i in range(gaps.sum())]
         return pd.DataFrame(table, pd.Index(np.array(curves.labels)[curves.subject[gaps]], name="Subject"))
 
-    def subject_table(self) -> pd.DataFrame:
+    @property
+    def shown(self) -> list[str]:
+        """The measures for tables. AUClast is the AUC again unless some result was not quantified."""
+        curves = self.study.curves
+        differs = (curves.dosed & (curves.censored | (curves.value <= 0))).any()
+        return [name for name in self.measures if differs or name != "auc_last"]
+
+    @property
+    def ways(self) -> dict[str, str]:
+        return {"observed": WAYS["observed"]} if self.study.curves.observed.all() else WAYS
+
+    def summary_table(self) -> pd.DataFrame:
+        """Each measure's geometric mean in each group, with imputation and without."""
+        rows, names = {}, self.names
+        for measure in self.shown:
+            for way, title in self.ways.items():
+                if measure == "tmax":
+                    cells = [
+                        f"{t.median:g} ({t.min:g} to {t.max:g})" for t in self.tmax(way).round(3).itertuples()
+                    ]
+                else:
+                    means = self.main_rows(self.exposure, way, measure)[: len(names)]
+                    cells = [_geometric(row) for row in means.itertuples()]
+                rows[MEASURES[measure], title] = cells
+        table = pd.DataFrame.from_dict(rows, orient="index", columns=names if names[1:] else ["All subjects"])
+        return table.set_axis(pd.MultiIndex.from_tuples(table.index))
+
+    def ratio_table(self) -> pd.DataFrame:
+        ratios, groups, rows = self.exposure.ratios, self.study.curves.groups.labels, {}
+        for label, name in zip(groups[1:], self.names[1:], strict=True):
+            for measure in self.shown:
+                if measure != "tmax":
+                    own = {title: ratios.loc[measure, way, label] for way, title in self.ways.items()}
+                    cells = {title: effect(row, True) for title, row in own.items()}
+                    rows[f"{name} / {self.names[0]}", MEASURES[measure]] = cells | {
+                        "Subjects": int(next(iter(own.values())).n)
+                    }
+        return pd.DataFrame.from_dict(rows, orient="index")
+
+    def ratio_caption(self) -> str:
+        groups = self.study.curves.groups
+        paired = [groups.paired(k) for k in range(1, len(groups.labels))]
+        text = (
+            f"Ratios of geometric means, with {percent(RATIO_CONFIDENCE)} intervals, not adjusted for dose."
+        )
+        if any(paired):
+            terms = "subject and period" if groups.period.any() else "subject"
+            text += (
+                " Where subjects had both, the ratio comes from a regression of the logs with a term for"
+                f" each {terms}."
+            )
+        if not all(paired):
+            text += " Separate groups are compared by Welch's method."
+        return text
+
+    def terminal_notes(self) -> list[str]:
+        """Where the half-life or the AUC to infinity is absent or weak."""
+        subjects, notes = self.exposure.subjects.imputed, []
+        if len(absent := subjects["half_life"].index[subjects["half_life"].isna()]):
+            notes.append(
+                f"There is no half-life for {count(len(absent), 'curve')} ({_curves(absent)}): it needs three"
+                " falling values after the peak. The means of the half-life and the AUC to infinity leave"
+                " those out."
+            )
+        beyond = 1 - subjects["auc_last"] / subjects["auc_inf"]
+        if len(weak := beyond.index[beyond > 0.2]):
+            notes.append(
+                f"Over 20% of the AUC to infinity lies past the last sample in {count(len(weak), 'curve')}"
+                f" ({_curves(weak)}), so there it rests heavily on the half-life."
+            )
+        return notes
+
+    def subject_table(self, measures: tuple[str, ...] = ("auc", "cmax")) -> pd.DataFrame:
         subjects = self.exposure.subjects
         table = {("", "Gaps"): subjects.loc["auc"].gaps}
-        for measure, name in MEASURES.items():
-            own = subjects.loc[measure]
+        for measure in (name for name in measures if name in self.shown):
+            own, name = subjects.loc[measure], MEASURES[measure]
             places = decimals(own.imputed.median())
             table[name, "Measured only"] = own.observed.map(
                 lambda value, places=places: number(value, places)
             )
             if own.gaps.any():
-                table[name, "Imputed"] = own.imputed.map(lambda value, places=places: number(value, places))
-                ends = [
-                    span(s.lower, s.upper, places) if s.lower < s.upper else "–" for s in own.itertuples()
+                cells = [
+                    (
+                        f"{number(s.imputed, places)} ({span(s.lower, s.upper, places)})"
+                        if number(s.lower, places) != number(s.upper, places)
+                        else number(s.imputed, places)
+                    )
+                    for s in own.itertuples()
                 ]
-                table[name, f"{percent(self.confidence)} interval"] = pd.Series(ends, own.index)
+                table[name, "Imputed"] = pd.Series(cells, own.index)
         return pd.DataFrame(table).rename_axis("Subject")
 
     def mean_table(self) -> pd.DataFrame:
-        rows = {}
-        for (measure, way), mean in self.exposure.means.iterrows():
-            if way == "observed" or not self.study.curves.observed.all():
-                middle, lower, upper = unlog([mean.estimate, mean.lower, mean.upper])
-                rows[f"{MEASURES[measure]}, {'measured only' if way == 'observed' else way}"] = {
-                    "Subjects": int(mean.n),
-                    "Geometric mean": number(middle),
-                    f"{percent(self.confidence)} interval": span(lower, upper, decimals(middle)),
-                    "df": number(mean.df, 1),
-                    "λ": number(mean.get("share", np.nan), 3),
-                    "FMI": number(mean.get("fmi", np.nan), 3),
-                    "Monte Carlo error, %": number(100 * mean.get("monte_carlo_error", np.nan), 2),
-                }
+        """The estimates for AUC and Cmax, with how much of their variance is due to the gaps."""
+        rows, titles = {}, self._titles()
+        for measure in ("auc", "cmax"):
+            for way in reversed(self.ways):
+                for title, mean in zip(
+                    titles, self.main_rows(self.exposure, way, measure).itertuples(), strict=True
+                ):
+                    what = "measured only" if way == "observed" else way
+                    rows[", ".join(filter(None, [MEASURES[measure], title, what]))] = {
+                        "Subjects": int(mean.n),
+                        "Estimate": _geometric(mean),
+                        "df": number(mean.df, 1),
+                        "λ": number(mean.share, 3),
+                        "FMI": number(mean.fmi, 3),
+                        "Monte Carlo error, %": number(100 * mean.monte_carlo_error, 2),
+                    }
         return pd.DataFrame.from_dict(rows, orient="index")
 
-    def sensitivity_table(self) -> pd.DataFrame:
-        rows = {}
-        for factor in (0.5, 0.75, 1, 1.25, 1.5):
-            means = self.scaled_means(factor)
-            rows[f"× {factor:g}"] = {
-                name: estimate_with_interval(
-                    *unlog(means.loc[(measure, "imputed"), ["estimate", "lower", "upper"]])
-                )
-                for measure, name in MEASURES.items()
+    def _titles(self) -> list[str]:
+        return [*self.names, *(f"{name} / {self.names[0]}" for name in self.names[1:])]
+
+    def _answers(self, found: dict[str, Exposure], heading: str) -> pd.DataFrame:
+        """The geometric means of AUC and Cmax, or with groups their ratios, under each analysis."""
+        titles, rows = self._titles(), {}
+        skipped = len(self.names) if len(self.names) > 1 else 0
+        for name, own in found.items():
+            by_measure = {
+                m: list(map(_geometric, self.main_rows(own, measure=m).itertuples())) for m in ("auc", "cmax")
             }
-        return pd.DataFrame.from_dict(rows, orient="index").rename_axis("Imputed values")
+            for i in range(skipped, len(titles)):
+                rows[titles[i], name] = {MEASURES[m]: cells[i] for m, cells in by_measure.items()}
+        table = (
+            pd.DataFrame.from_dict(rows, orient="index").loc[titles[skipped:]].rename_axis([None, heading])
+        )
+        return table if skipped else table.droplevel(0)
+
+    def imputer_table(self) -> pd.DataFrame:
+        return self._answers(
+            {METHODS[method]: own for method, own in self.by_imputer.items()}, "Gaps filled by"
+        )
+
+    def sensitivity_table(self) -> pd.DataFrame:
+        return self._answers(
+            {f"× {k:g}": self.scaled(k) for k in (0.5, 0.75, 1, 1.25, 1.5)}, "Imputed values"
+        )
 
 
-def _lower(name: str) -> str:
-    return name[0].lower() + name[1:]
+def _geometric(row: Any) -> str:
+    middle, lower, upper = unlog(np.array([row.estimate, row.lower, row.upper]))
+    return number(middle) if np.isnan(lower) else estimate_with_interval(middle, lower, upper)
+
+
+def _curves(labels: pd.Index) -> str:
+    return "subject " + listing((label.replace(", ", " in ", 1) for label in labels), 6)

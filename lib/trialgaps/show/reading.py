@@ -42,11 +42,7 @@ def comparison(study: Study) -> str:
     """One sentence on who was compared with whom, on what, at which visit, and adjusted for what."""
     table = study.table
     if isinstance(study, CurveStudy):
-        return (
-            f"One group of {count(len(study.curves.labels), 'subject')} was summarised, with no comparison"
-            f" or adjustment, by the area under each subject's curve of {table.label('outcome')} from time 0"
-            " to the last planned sample."
-        )
+        return _curve_comparison(study)
     if isinstance(study, PanelStudy):
         return _panel_comparison(study)
     trial, outcome = study.trial, table.label("outcome")
@@ -63,6 +59,27 @@ def comparison(study: Study) -> str:
     terms = ["the baseline value", *study.terms] if np.ptp(usable.baseline) else study.terms
     visit = visit_name(table, "visit", usable.visits[usable.focus])
     return f"{arms} on {outcome} at {visit}, {_adjusted(terms)}."
+
+
+def _curve_comparison(study: CurveStudy) -> str:
+    curves, groups = study.curves, study.curves.groups
+    routes = {"oral": "the dose", "bolus": "an intravenous bolus", "infusion": "the start of an infusion"}
+    start = " or ".join(words for route, words in routes.items() if route in curves.routes)
+    end = "the last planned sample" if curves.until is None else "the end of the dosing interval"
+    area = f"the area under each curve of {study.table.label('outcome')} (AUC), from {start} to {end}"
+    if curves.steady.any():
+        area += f", {'' if curves.steady.all() else 'in part '}at steady state"
+    sizes = np.array([len(set(groups.person[groups.group == k])) for k in range(len(groups.labels))])
+    if len(sizes) == 1:
+        return f"One group of {count(sizes[0], 'subject')} was summarised, with no comparison, by {area}."
+    names = tuple(visit_name(study.table, "group", label) for label in groups.labels)
+    terms = ["subject"] if any(groups.paired(k) for k in range(1, len(sizes))) else []
+    terms += ["period"] if groups.period.any() else []
+    arms = _arms(names, sizes, "subject")
+    return (
+        f"{arms[0].upper() if is_number(groups.labels[1]) else arms[0]}{arms[1:]} on {area},"
+        f" {_adjusted(terms)}."
+    )
 
 
 def _panel_comparison(study: PanelStudy) -> str:

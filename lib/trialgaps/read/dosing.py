@@ -1,0 +1,220 @@
+"""What each curve follows: its dose, its group, and the period that it falls in."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from trialgaps.arrays import Floats, Integers
+from trialgaps.bundle import AUTO
+from trialgaps.designs import Groups
+from trialgaps.errors import InputError, listing, option
+from trialgaps.limits import check_size
+from trialgaps.read import names
+from trialgaps.read.names import PERIOD, TREATMENT
+from trialgaps.read.occasions import curve, samples
+from trialgaps.read.trial import Trial, determines
+
+_PERHAPS = "cohort|route|study|studyid|drug|compound"
+_REFERENCE = r"r|ref|(?:.* )?(?:reference|fasted|fasting|alone|control|normal|healthy|originator)(?: .*)?"
+_PLACEBO = r"\b(?:placebo|pbo|vehicle)\b"
+
+
+def _treatments(trial: Trial) -> list[str]:
+    """The columns that are named as the group, or else whose names suggest treatments."""
+    table, asked = trial.table, trial.settings["group"]
+    if asked.lower() not in (AUTO, "", "none") or table.matching(asked):
+        return [table.find("group", asked)]
+    suggested = [column for tier in names.suggested("group", table.columns) for column in tier]
+    return list(dict.fromkeys([*names.called(table.columns, TREATMENT), *suggested]))
+
+
+def without_placebo(trial: Trial) -> Trial:
+    """A curve with no drug in it is left out, unless the file shows that a dose was given."""
+    table, who, (low,), (high,) = trial.table, curve(trial), trial.value("low"), trial.value("high")
+    silent = np.isin(who, who[np.isfinite(high) & (trial.value("time") > 0)]) & ~np.isin(who, who[low > 0])
+    if not silent.any():
+        return trial
+    dosed, placebo = np.zeros((2, len(who)), dtype=bool)
+    for column in _treatments(trial):
+        placebo |= table.each(column, lambda cell: bool(re.search(_PLACEBO, names.words(cell))))
+        if determines(who, level := table.level(column)):
+            dosed |= np.isin(level, level[low > 0]) & bool(level.any())
+    if column := trial.roles.get("dose", ""):
+        dosed = np.isin(who, who[table.glance(column) > 0])
+    undosed = silent & (placebo | ~dosed)
+    advice = (
+        "" if column or placebo[undosed].all() else "If they had a dose, give it in a column called dose."
+    )
+    subjects = listing(trial.text("subject")[undosed].unique(), 6)
+    return trial.leave_out(
+        undosed, f"of subjects with no drug in any sample, as on placebo: {subjects}", advice
+    )
+
+
+def doses(trial: Trial) -> Floats:
+    """Each row's dose. It need only be written once for a curve."""
+    table = trial.table
+    if not (column := table.roles.get("dose")):
+        table.reading.note(
+            "Doses", "With no dose column, all curves of a group are taken to follow one dose."
+        )
+        return np.ones(len(table.cells))
+    dose = pd.Series(table.numbers(column))
+    table.refuse(dose < 0, column, "but a dose cannot be negative.")
+    own = dose.where(dose > 0).groupby(curve(trial)).transform("first")
+    table.refuse(own.isna(), column, "and no other row gives this subject a positive dose.")
+    table.refuse(
+        (dose > 0) & (dose != own),
+        column,
+        "but an earlier row gives this curve another dose. Multiple doses need a curve each: name the column"
+        " that tells them apart with -p profile=COLUMN.",
+    )
+    return own.to_numpy()
+
+
+def groups(trial: Trial, dose: Floats, first: Integers) -> tuple[Trial, Groups]:
+    """`first` is a row of each curve."""
+    person, column = trial.table.labels(trial.roles["subject"])[1][first], _group_column(trial, dose, first)
+    trial.reading.guesses["group"] = "none"
+    labels: tuple[str, ...] = ("",)
+    group = np.zeros(len(dose), dtype=int)
+    if column:
+        trial, labels, group = _labelled(trial, column, dose)
+    _warn_of_others(trial, dose, group, first)
+    found = Groups(labels, group[first], person, 0 * person)
+    if not any(found.paired(k) for k in range(1, len(labels))):
+        return trial, found
+    return trial, Groups(labels, group[first], person, _periods(trial, group, column)[first])
+
+
+def _levelled(doses: Floats) -> bool:
+    """Whether doses fall in a few levels, unlike doses by weight."""
+    return len(np.unique(doses)) <= len(doses) / 2 and doses.max() >= 1.5 * doses.min()
+
+
+def _group_column(trial: Trial, dose: Floats, first: Integers) -> str:
+    table, asked, who = trial.table, trial.settings["group"], curve(trial)
+    if asked.lower() in ("", "none") and not table.matching(asked):
+        return ""
+    if asked != AUTO:
+        return table.find("group", asked)
+    likely = [
+        c
+        for c in _treatments(trial)
+        if determines(who, table.level(c)) and 1 < table.cells[c].nunique() <= len(first) / 2
+    ]
+    likely += [trial.roles["dose"]] if _levelled(dose[first]) else []
+    if "profile" in trial.roles:  # a subject's curves are what there is to compare
+        likely = [c for c in likely if not determines(trial.level("subject"), table.level(c))]
+        own = trial.reading.guesses["profile"]
+        likely.append(own[0] if len(own) == 1 else trial.roles["profile"])
+    return likely[0] if likely else ""
+
+
+def _labelled(trial: Trial, column: str, dose: Floats) -> tuple[Trial, tuple[str, ...], Integers]:
+    """The groups' labels, the reference first, and each row's position among them."""
+    table, asked = trial.table.merged(column), trial.settings["reference"]
+    text = table.cells[column].mask(table.cells[column] == "")
+    if is_dose := column == trial.roles.get("dose"):
+        text = pd.Series([f"{amount:g}" for amount in dose], text.index)
+    own = text.groupby(curve(trial)).transform("first")
+    table.refuse(own.isna(), column, "but every curve needs a group.")
+    table.refuse(
+        text.notna() & (text != own),
+        column,
+        "but this curve has another group in an earlier row. If it starts another curve, add"
+        f" {option('profile', column)}.",
+    )
+    spelt = table.put(column, own)
+    labels, position = spelt.labels(column)
+    check_size(table.name, "arms", len(labels))
+    what = trial.reading.columns.get(column, ("", ""))[0]
+    why = (
+        "It holds the curves' doses or treatments."
+        if trial.settings["group"] == AUTO
+        else "The parameter group names it."
+    )
+    if column not in table.made:
+        trial.reading.columns[column] = (f"{what} and group" if what else "Group", why)
+    trial.reading.guesses["group"] = AUTO if column in table.made else column
+    if asked not in (AUTO, ""):
+        if not (rows := spelt.holds(column, asked)).any():
+            raise InputError(f"reference is {asked!r}, but the groups are {listing(map(repr, labels))}.")
+        reference = labels[position[rows][0]]
+    else:
+        likely = [label for label in labels if re.fullmatch(_REFERENCE, names.words(label))]
+        reference = likely[0] if len(likely) == 1 else labels[0]
+        counted = all(re.search(r"\d", label) for label in labels) and not names.called([column], TREATMENT)
+        if len(likely) != 1 and len(labels) > 1 and not (is_dose or counted):
+            trial.reading.warn(
+                f"{reference} is taken as the reference only because it sorts first. Confirm with"
+                f" {option('reference', reference)}, or name another group."
+            )
+    trial.reading.note("Arms", f"The groups are {listing(labels, 20)}, and the reference is {reference}.")
+    trial.reading.guesses["reference"] = reference
+    ordered = (reference, *(label for label in labels if label != reference))
+    return trial.on(table.with_role("group", column)), ordered, spelt.positions(column, ordered)
+
+
+def _periods(trial: Trial, group: Integers, column: str) -> Integers:
+    """Each row's period in a crossover, or zero if none can be told from the treatment."""
+    table, profile = trial.table, trial.reading.guesses["profile"]
+    for name in dict.fromkeys([*names.called(table.columns, PERIOD), *profile]):
+        level = table.level(name)
+        if not determines(curve(trial), level) or determines(trial.level("subject"), level) or name == column:
+            continue
+        if determines(level, group):
+            if re.fullmatch(PERIOD, names.stem(name)):
+                trial.reading.warn(
+                    f"Each {name} has one {column}, so an effect of the period cannot be told from that of"
+                    " the treatment."
+                )
+                return 0 * group
+            continue
+        trial.reading.columns[name] = (
+            "Profile and period" if name in profile else "Period",
+            "Subjects took the treatments in different orders.",
+        )
+        return table.labels(name)[1]
+    if names.called([column], TREATMENT):
+        trial.reading.warn(
+            "No column gives the periods, so the ratio allows for the subject but not for the order of the"
+            " treatments. To allow for it, add a column called period."
+        )
+    return 0 * group
+
+
+def _warn_of_others(trial: Trial, dose: Floats, group: Integers, first: Integers) -> None:
+    """One mean over several doses or treatments describes none of them."""
+    table, who = trial.table, curve(trial)
+    if trial.settings["group"].lower() in ("", "none"):
+        return
+    by_group = [dose[first][group[first] == k] for k in np.unique(group)]
+    columns = (
+        [trial.roles["dose"]] if any(_levelled(own) or own.max() > 3 * own.min() for own in by_group) else []
+    )
+    named = [] if group.any() else [*_treatments(trial), *names.called(table.free, _PERHAPS)]
+    peak = samples(trial).groupby("who").y.max()
+    for column in table.free:
+        level = table.level(column)
+        if (
+            not determines(who, level)
+            or determines(group, level)
+            or not 1 < level.max() + 1 <= len(first) / 2
+        ):
+            continue
+        relative = peak / peak.groupby(pd.Series(group).groupby(who).first()).transform("median")
+        own = relative.groupby(pd.Series(level).groupby(who).first()).agg(["min", "max", "median", "size"])
+        low, high = own.loc[own["median"].idxmin()], own.loc[own["median"].idxmax()]
+        apart = own["size"].min() >= 3 and high["min"] > max(low["max"], 1.5 * low["median"])
+        if column in named or (apart and high["median"] > 2.5 * low["median"]):
+            columns.append(column)
+    for column in columns[:1]:
+        values = table.cells[column][~table.is_missing(column)].unique()
+        what = "doses" if column == trial.roles.get("dose") else "groups"
+        remedy = "" if group.any() else f"Summarise each with {option('group', column)}. "
+        trial.reading.warn(
+            f"{column} shows different {what} ({listing(values, 6)}), and one mean describes none of them."
+            f" {remedy}To analyse one alone, add {option('where', f'{column}={values[0]}')}."
+        )
