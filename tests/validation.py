@@ -14,8 +14,8 @@ import pandas as pd
 import comparisons_of_defaults  # noqa: F401  (it adds to COMPARISONS)
 import stress
 import stress_assays
-import stress_curves
 import stress_periods
+import validation_curves
 from comparisons import COMPARISONS
 from conftest import ROOT
 from trialgaps import analyse
@@ -282,17 +282,6 @@ def wrong_dropout():
         yield "cirrhosis", kind(make), rows.estimate.count(), *judged(rows, 0), "", ""
 
 
-def wrong_curves():
-    for make in stress_curves.KINDS:
-
-        def trial(rng, make=make):
-            frame, truth = make(rng)
-            return analyse("theophylline", frame).primary.iloc[0].to_dict() | {"truth": truth}
-
-        rows = repeat(trial, 100)
-        yield "theophylline", kind(make), rows.estimate.count(), *judged(rows, rows.truth[0])[:2], "", "", ""
-
-
 def small_p_values():
     for design, n, share, label in (
         ("visits", 24, 0.3, "A baseline and 2 visits"),
@@ -414,7 +403,8 @@ SECTIONS = {
             " none, so a sound test finds one in 5% of trials. Bias is on the analysis scale. Trials with no"
             " estimate are not counted. The last two columns are for the simpler method beside the default:"
             " `proper` for assays with one sample for each subject, and `mixed` for two periods. Some rows"
-            " are failures, and the README's limits name them."
+            " are failures, and the README's limits name them. Curves have [their own"
+            " table](#curves-of-any-shape)."
         ),
         table(
             [
@@ -427,7 +417,7 @@ SECTIONS = {
                 "Simpler: coverage %",
                 "Simpler: found %",
             ],
-            [*wrong_assays(), *wrong_periods(), *wrong_dropout(), *wrong_curves()],
+            [*wrong_assays(), *wrong_periods(), *wrong_dropout()],
         ),
     ],
     "Small p-values in an assay panel": lambda: [
@@ -502,10 +492,41 @@ SECTIONS = {
         ),
         table(["Profile", "Its estimates' range holds the true effect, %"], profile_ranges()),
     ],
+    "Curves of any shape": lambda: [
+        (
+            "Each synthetic trial has 12 subjects and 10 times. It goes through `analyse` twice, whole and"
+            " with its gaps, and is judged on the curves that lost a value. Intervals are 95%. An error is"
+            " the root mean square of the log of the imputed AUC over the whole curve's. The last column is"
+            " that error for log-linear interpolation. No method is meant to hold in the last row."
+        ),
+        table(["Trial", *validation_curves.COLUMNS], validation_curves.synthetic()),
+    ],
+    "Very few curves": lambda: [
+        (
+            "The same trials with fewer subjects. The mean-curve model needs 4 curves. With fewer, gaps are"
+            " filled by log-linear interpolation, with errors as large as its leave-one-out errors."
+        ),
+        table(["Trial", "Subjects", *validation_curves.COLUMNS], validation_curves.too_few()),
+    ],
+    "Real curves": lambda: [
+        (
+            "The same, with a tenth of the samples after the dose deleted at random. The Monte Carlo SEs are"
+            " over deletions from one study, so they say nothing of other studies. `Theoph` and `Indometh`"
+            " (a bolus) are R's data sets, and `crossover_pk.csv` is the two-period bioequivalence study of"
+            " the R package ncarbe. Only `Theoph` is bundled, so this section is rewritten only if `PK_FILES`"
+            " names a folder with `indometh.csv`, `crossover_pk.csv` and `winnonlin_results.csv`."
+        ),
+        table(["Study", *validation_curves.COLUMNS], validation_curves.real()),
+        (
+            "With nothing deleted, each subject's Cmax, Tmax, half-life, AUClast and AUC to infinity are held"
+            " against WinNonlin's, as published in asancpt/NonCompart-tests."
+        ),
+        table(["Study", "`auc_method`", "Values", "Largest difference"], validation_curves.winnonlin()),
+    ],
     "Coverage for curves": lambda: [
         (
-            "The data are drawn from the one-compartment model itself, and trials that could not be fitted"
-            " are not counted. Its parameters have nlme's normal intervals, which run short with ten"
+            "This is the one-compartment model alone, on data drawn from itself. Trials that could not be"
+            " fitted are not counted. Its parameters have nlme's normal intervals, which run short with ten"
             " subjects."
         ),
         table(COVERAGE, curve_coverage()),
@@ -530,5 +551,7 @@ def rewrite(heading, text):
 
 if __name__ == "__main__":
     for heading, parts in SECTIONS.items():
+        if heading == "Real curves" and not validation_curves.FOLDER:
+            continue
         if any(word in heading for word in sys.argv[1:] or [""]):
             rewrite(heading, "\n\n".join(parts()))

@@ -151,7 +151,9 @@ def _labelled(trial: Trial, column: str, dose: Floats) -> tuple[Trial, tuple[str
                 f"{reference} is taken as the reference only because it sorts first. Confirm with"
                 f" {option('reference', reference)}, or name another group."
             )
-    trial.reading.note("Arms", f"The groups are {listing(labels, 20)}, and the reference is {reference}.")
+    trial.reading.note(
+        "Arms", f"The groups are {listing(labels, 20)}. The others are compared with {reference}."
+    )
     trial.reading.guesses["reference"] = reference
     ordered = (reference, *(label for label in labels if label != reference))
     return trial.on(table.with_role("group", column)), ordered, spelt.positions(column, ordered)

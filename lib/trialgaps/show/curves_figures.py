@@ -205,7 +205,7 @@ def residuals(curves: Curves, ranking: Ranking, method: str, fit: CompartmentFit
         axes.plot(x, errors, "o", color=OBSERVED, ms=2.5, alpha=0.6)
         axes.axline((0, 0), slope=errors.std() if axes is normal else 0, color=GREY, lw=0.8)
         axes.set_xlabel(name)
-    level.set_ylabel(literal(label, 20))
+    level.set_ylabel("Error / residual SD" if compartment else "Error, %")
     return (
         figure,
         (
