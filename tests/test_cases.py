@@ -12,9 +12,6 @@ from trialgaps.cli import main
 
 FOLDER = Path(__file__).parent / "cases"
 CASES = {case["name"]: case for case in json.loads((FOLDER / "cases.json").read_text(encoding="utf-8"))}
-# These need a model that the notebooks lack. The last three must say so by name.
-UNMODELLED = {"curves_slow_tail"}
-NAMED_ONLY = ["curves_crossover", "curves_bolus", "curves_dose_groups"]
 
 
 @pytest.fixture(autouse=True)
@@ -60,7 +57,7 @@ def attempt(case, parameters):
     return ("warning", " ".join(doubts(found) or wrong)) if wrong else ("answer", "")
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if name not in (*UNMODELLED, *NAMED_ONLY)])
+@pytest.mark.parametrize("name", CASES)
 def test_the_case_holds(name):
     case = CASES[name]
     outcome, said = attempt(case, {})
@@ -70,15 +67,7 @@ def test_the_case_holds(name):
         assert attempt(case, case["settled_by"]) == ("answer", "")
 
 
-@pytest.mark.parametrize("name", NAMED_ONLY)
-def test_what_cannot_be_modelled_is_named(name):
-    outcome, said = attempt({key: CASES[name][key] for key in ("notebook", "file")}, {})
-    assert outcome != "answer" and re.search(CASES[name]["names"], said)
-
-
-@pytest.mark.parametrize(
-    "name", [name for name in CASES if "right" in CASES[name] and name not in NAMED_ONLY]
-)
+@pytest.mark.parametrize("name", [name for name in CASES if "right" in CASES[name]])
 def test_the_manifest_entry_from_check_repeats_the_reading(name, capsys):
     case = CASES[name]
     given = case.get("parameters", {}) | case.get("settled_by", {})

@@ -113,11 +113,12 @@ def test_intervals_cover_deleted_values():
     assert abs(run["values"].mean() - 0.95) < 3 * run["values"].sem()
 
 
-def test_curves_of_another_shape_fall_back_to_interpolation_with_a_warning(load):
+def test_too_few_curves_fall_back_to_interpolation_with_a_warning(load):
     frame = pd.read_csv(ROOT / "data/thesis_synthetic.csv")
     frame["conc"] = 20 * np.exp(-frame.time) + 3 * np.exp(-frame.time / 20) + frame.conc / 50  # an injection
     frame.loc[[5, 30], "conc"] = NAN
-    found = analyse(load("theo", frame))
+    assert analyse(load("theo", frame)).completed.method == "mean_curve"
+    found = analyse(load("theo", frame[:42]))
     assert found.completed.method == "log_linear"
     assert "log-linear interpolation instead" in found.completed.warnings[0]
     assert_allclose(np.median(found.completed.values[:, 5]), 3.2, atol=0.5)

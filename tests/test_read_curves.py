@@ -54,10 +54,14 @@ def test_results_below_a_limit_are_censored(load):
     assert curves.value[3] == 2  # exactly at the limit
 
 
-def test_a_subject_with_no_drug_in_any_sample_is_left_out_with_a_warning(load):
-    study = load("theo", SMALL + "P,0,BLQ,5\nP,1,BLQ,5\nP,2,0,5\n", lloq=0.5)
+def test_a_subject_with_no_drug_in_any_sample_is_left_out_only_if_undosed(load):
+    rows = "P,0,BLQ,{0}\nP,1,BLQ,{0}\nP,2,0,{0}\n"
+    study = load("theo", SMALL + rows.format(0), lloq=0.5)
     assert "P" not in study.curves.labels
     assert "as on placebo: P" in study.table.warnings[0]
+    study = load("theo", SMALL + rows.format(5), lloq=0.5)
+    assert "P" in study.curves.labels
+    assert "No drug was quantified in 1 curve" in " ".join(study.table.warnings)
 
 
 def test_a_flag_column_turns_a_zero_into_a_result_below_the_limit(load):
@@ -171,7 +175,8 @@ def test_nonmem_comment_records_and_event_codes():
 
 @pytest.mark.parametrize("dose", [{"RATE": 50}, {"RATE": -2}, {"EVID": 10101}])
 def test_an_infusion_is_named(dose):
-    same(nonmem(**dose), warning="infusion")
+    same(nonmem(**dose))
+    assert set(analyse("theophylline", nonmem(**dose)).details.study.curves.routes) == {"infusion"}
 
 
 def test_a_reused_nonmem_id_is_another_subject():
@@ -185,8 +190,13 @@ def test_a_reused_nonmem_id_is_another_subject():
 def test_two_curves_of_one_subject_are_never_merged(column):
     second = synthetic(1).assign(time=TIDY.time + 0.03, **{column: "B"})
     both = pd.concat([TIDY.assign(**{column: "A"}), second])
-    with pytest.raises(InputError, match=f'where="{column}=A"'):
-        analyse("theophylline", both)
+    named = {}
+    if column == "Durchgang":
+        with pytest.raises(InputError, match=f'(?s)profile="{column}".*where="{column}=A"'):
+            analyse("theophylline", both)
+        named = {"profile": column}
+    curves = analyse("theophylline", both, **named).details.study.curves
+    assert len(curves.labels) == 16 and curves.groups.labels == ("A", "B")
     same(both, where={column: "A"})
 
 
@@ -207,8 +217,8 @@ def test_a_second_dose_is_named():
     adpc = pd.concat([TIDY.assign(ATPTREF="Day 1"), later.assign(ATPTREF="Day 8")]).rename(
         columns={"time": "AFRLT"}
     )
-    with pytest.raises(InputError, match="ATPTREF=Day 1"):
-        analyse("theophylline", adpc.assign(ARRLT=adpc.AFRLT % 168))
+    curves = analyse("theophylline", adpc.assign(ARRLT=adpc.AFRLT % 168)).details.study.curves
+    assert curves.groups.labels == ("Day 1", "Day 8") and curves.time.max() == 24
 
 
 @pytest.mark.parametrize("start", [48, 312, 24 * (10 + TIDY.subject)])
@@ -220,7 +230,13 @@ def test_no_area_is_invented_before_sampling_starts(start):
 def test_groups_are_not_pooled_in_silence(column):
     high = TIDY.subject > 4
     frame = TIDY.assign(conc=TIDY.conc * np.where(high, 4, 1), **{column: np.where(high, 40, 10)})
-    assert f'where="{column}=10"' in doubts(analyse("theophylline", frame))
+    if column != "Dose (mg)":
+        assert f'group="{column}"' in doubts(analyse("theophylline", frame))
+    found = analyse("theophylline", frame, **{} if column == "Dose (mg)" else {"group": column})
+    logs = np.log(frame.groupby("subject").apply(lambda own: np.trapezoid(own.conc, own.time)))
+    assert found.primary.set_index("term").estimate["40 vs 10"] == pytest.approx(
+        logs[4:].mean() - logs[:4].mean()
+    )
 
 
 def test_a_false_zero_is_missing_and_a_true_one_stays():
@@ -271,9 +287,8 @@ def test_a_listings_mean_is_no_subject():
 def test_an_amount_beside_a_result_is_no_dose_row_and_an_odd_code_no_steady_state():
     frame = TIDY.set_axis(["ID", "Time", "conc"], axis=1)
     same(frame.assign(Amt=np.where(TIDY.time.between(0.1, 2), 50, 0)), dose="")
-    same(nonmem(SS=99))
-    with pytest.raises(InputError, match="column 'SS'"):
-        analyse("theophylline", nonmem(SS=1))
+    for code, steady in ((99, False), (1, True)):
+        assert analyse("theophylline", nonmem(SS=code)).details.study.curves.steady.all() == steady
 
 
 def test_a_count_of_the_samples_yields_to_their_times():

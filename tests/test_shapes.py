@@ -63,6 +63,12 @@ def curves(shape):
     )
 
 
+def crossover(query, **changed):
+    frame = pd.read_csv(ROOT / "data/crossover_synthetic.csv").query(query).assign(**changed)
+    frame["treatment"] = ARMS[np.where(frame.treatment == "Test", 1 + frame.subject % 2, 0)]
+    return frame.assign(subject="_$<i>" + frame.subject.astype(str)).rename(columns={"conc": OUTCOME})
+
+
 QUICK = {"outcome": OUTCOME, "draws": 50}
 SHAPES = {
     "one visit": ("cirr", lambda: visits(1), QUICK),
@@ -113,8 +119,22 @@ SHAPES = {
     "no gaps": ("gaba", lambda: periods(4, 2, 0), {"outcome": OUTCOME, "transform": "none"}),
     "no complete series": ("gaba", lambda: periods(12, 2, 0.5), {"outcome": OUTCOME}),
     "no time zero": ("theo", lambda: curves("oral"), {"outcome": OUTCOME, "lloq": 2.0}),
-    "an injection": ("theo", lambda: curves("injection"), {"outcome": OUTCOME}),
+    "an injection": ("theo", lambda: curves("injection"), {"outcome": OUTCOME, "route": "bolus"}),
     "three samples": ("theo", lambda: curves("short"), {"outcome": OUTCOME}),
+    "a crossover": ("theo", lambda: crossover("subject < 7"), {"outcome": OUTCOME}),
+    "parallel groups, one of one": (
+        "theo",
+        lambda: crossover("period == 1 and subject < 7 or subject == 7 and period == 2"),
+        {"outcome": OUTCOME, "profile": [], "group": "treatment", "auc_method": "linear_up_log_down"},
+    ),
+    "three curves": ("theo", lambda: crossover("period == 1 and subject < 4"), {"outcome": OUTCOME}),
+    "steady state": (
+        "theo",
+        lambda: crossover(
+            "subject < 5", conc=lambda f: pd.to_numeric(f.conc.replace("<1", "0"), errors="coerce") + 20
+        ),
+        {"outcome": OUTCOME},
+    ),
 }
 
 

@@ -11,6 +11,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+import comparisons_of_curves  # noqa: F401  (it adds to COMPARISONS)
 import comparisons_of_defaults  # noqa: F401  (it adds to COMPARISONS)
 import stress
 import stress_assays

@@ -66,7 +66,7 @@ def _curve_comparison(study: CurveStudy) -> str:
     routes = {"oral": "the dose", "bolus": "an intravenous bolus", "infusion": "the start of an infusion"}
     start = " or ".join(words for route, words in routes.items() if route in curves.routes)
     end = "the last planned sample" if curves.until is None else "the end of the dosing interval"
-    area = f"the area under each curve of {study.table.label('outcome')} (AUC), from {start} to {end}"
+    area = f"the area (AUC) under each curve of {study.table.label('outcome')}, from {start} to {end}"
     if curves.steady.any():
         area += f", {'' if curves.steady.all() else 'in part '}at steady state"
     sizes = np.array([len(set(groups.person[groups.group == k])) for k in range(len(groups.labels))])
