@@ -121,8 +121,11 @@ def test_too_few_curves_fall_back_to_interpolation_with_a_warning(load):
     found = analyse(load("theo", frame[:42]))
     assert found.completed.method == "log_linear"
     assert "log-linear interpolation instead" in found.completed.warnings[0]
-    assert_allclose(np.median(found.completed.values[:, 5]), 3.2, atol=0.5)
-    assert found.completed.values[:, 5].std() > 0
+    lower, middle, upper = found.completed.interval(np.arange(42) == 5, 0.95)
+    assert_allclose(
+        middle, np.exp(np.interp(frame.time[5], frame.time[[4, 6]], np.log(frame.conc[[4, 6]]))), rtol=0.05
+    )
+    assert lower < 20 * np.exp(-frame.time[5]) + 3 * np.exp(-frame.time[5] / 20) < upper
 
 
 def test_short_series_lose_models_not_the_report(load):

@@ -33,10 +33,10 @@ def trapezoids(frame):
 
 @pytest.mark.parametrize("make", stress_curves.KINDS[:4])
 def test_a_gapped_curves_area_is_covered_and_beats_interpolation(make):
-    rng = np.random.default_rng(0)
-    trials = pd.DataFrame([stress_curves.judge(*make(rng)) for _ in range(6)])
-    assert trials.auc.mean() > 0.8  # of 36 curves; 95% falls under that once in 700 times
-    assert trials.error.mean() < trials.interpolation.mean()
+    """One large trial, for speed. docs/validation.md has many trials of 12 subjects."""
+    found = stress_curves.judge(*make(np.random.default_rng(0), 200))
+    assert found["auc"] > 0.95 - 3 * (0.95 * 0.05 / 100) ** 0.5
+    assert found["error"] < found["interpolation"]
 
 
 def test_the_headline_names_the_method_and_the_older_model_keeps_its_rows():
@@ -83,8 +83,8 @@ def test_a_crossover_keeps_its_values_and_limits_in_any_row_order_and_unit(seed)
 
 def test_the_reference_turns_the_ratio_over():
     ours, turned = (
-        run(CROSSOVER, reference=name).details.exposure.ratios.loc["auc", "observed"].iloc[0]
-        for name in ("auto", "Test")
+        run(CROSSOVER, reference=name).details.exposure.ratios.loc["auc", "observed", other]
+        for name, other in (("auto", "Test"), ("Test", "Reference"))
     )
     assert_allclose(turned[["estimate", "lower", "upper"]], -ours[["estimate", "upper", "lower"]])
     with pytest.raises(InputError, match="the groups are 'Reference', 'Test'"):
