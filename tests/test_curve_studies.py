@@ -164,3 +164,88 @@ def test_sparse_designs_and_urine_are_refused_by_name():
         run(TIDY.assign(subject=TIDY.subject * 10 + TIDY.groupby("subject").cumcount() % 3))
     with pytest.raises(InputError, match="says urine"):
         run(TIDY.assign(PCSPEC="URINE"))
+
+
+def test_a_late_dose_at_uneven_times_invents_no_sample():
+    late = np.random.default_rng(0).normal(0, 0.5, 9)[TIDY.subject]
+    frame = pd.DataFrame({"ID": TIDY.subject, "NOMTIME": TIDY.time.replace({0: -0.1}) + 120, "EVID": 0})
+    frame = frame.assign(TIME=frame.NOMTIME + late + 0.2 * (TIDY.time > 1) * late, DV=TIDY.conc + 3, AMT=0)
+    doses = frame.drop_duplicates("ID").eval("NOMTIME = 120\nTIME = TIME + 0.1\nEVID = 1\nAMT = 100\nDV = 0")
+    frame = pd.concat([doses, frame]).sort_values(["ID", "TIME"])
+    read = run(frame).details.study.curves
+    assert read.observed.all() and read.steady.all()
+    assert "steady_state" in doubts(run(frame.query("NOMTIME >= 120")))
+    assert run(frame.query("NOMTIME >= 120"), steady_state="yes").details.study.curves.steady.all()
+    assert not run(frame, steady_state="no").details.study.curves.steady.any()
+
+
+@pytest.mark.parametrize("orders", [("RT", "TR"), ("Reference-Test", "Test-Reference"), ("R / T", "T / R")])
+def test_a_sequence_gives_the_treatments(orders):
+    frame = CROSSOVER.drop(columns="treatment").assign(sequence=np.array(orders)[1 - CROSSOVER.subject % 2])
+    assert_allclose(run(frame).primary.estimate, run(CROSSOVER).primary.estimate)
+
+
+def test_periods_are_not_compared_as_if_they_were_treatments():
+    frame = CROSSOVER.drop(columns="treatment")
+    with pytest.raises(InputError, match="no column says which treatment"):
+        run(frame.assign(seq=1 + frame.subject % 2))
+    assert "not the ratio of the treatments" in doubts(run(frame))
+    assert not doubts(run(frame.assign(seq=1 + frame.subject % 2), group="period"))
+
+
+@pytest.mark.parametrize("amounts", [True, False])
+def test_several_doses_in_one_group_are_named(amounts):
+    frame = pd.concat(
+        TIDY.assign(OCC=k, treatment=label, conc=TIDY.conc * dose, **{"AMT_ORAL": dose} if amounts else {})
+        for k, (label, dose) in enumerate([("R", 1), ("T", 1), ("T", 3)])
+    )
+    assert "One mean over several doses" in doubts(run(frame))
+    assert "One mean over several doses" not in doubts(run(frame.query("OCC < 2")))
+
+
+def test_no_area_is_drawn_through_troughs():
+    last = TIDY.assign(time=TIDY.time + 120, conc=TIDY.conc + 1)
+    troughs = [last.query("time == 120").assign(time=t, conc=1.0 * (t > 0)) for t in (0, 72, 96)]
+    frame = pd.concat([*troughs, last])
+    with pytest.raises(InputError, match='where="time>=120"'):
+        run(frame)
+    assert_allclose(measured(frame, where="time>=120")["auc"], trapezoids(last))
+
+
+def test_the_groups_of_one_study_reach_steady_state_together():
+    frame = TIDY.assign(
+        conc=TIDY.conc + np.where(TIDY.subject > 4, 3, 0.5), dose=10 + 30 * (TIDY.subject > 4)
+    )
+    assert run(frame).details.study.curves.steady.all()
+    first_day = frame.assign(conc=frame.conc.mask((frame.time == 0) & (frame.dose == 10), 0))
+    assert run(first_day).details.study.curves.steady.tolist() == [False] * 4 + [True] * 4
+
+
+def test_drug_left_from_an_earlier_period_is_named():
+    carried = (CROSSOVER.subject == 3) & (CROSSOVER.period == 2) & (CROSSOVER.time == 0)
+    notes = run(CROSSOVER.assign(conc=CROSSOVER.conc.mask(carried, "20"))).details.terminal_notes()
+    assert "over 5% of Cmax in 1 curve (subject 3 in period 2)" in " ".join(notes)
+
+
+def test_a_noisy_slow_bolus_is_not_taken_for_oral():
+    frame = curves(n=30).query("time > 0")
+    frame["conc"] = np.exp(-0.05 * frame.time) * np.random.default_rng(0).lognormal(0, 0.2, len(frame))
+    with pytest.raises(InputError, match='route="bolus"'):
+        run(frame)
+    assert not doubts(run(frame, route="bolus"))
+
+
+def test_a_bolus_keeps_a_value_measured_just_after_it():
+    frame = TIDY.assign(conc=SIZE * np.exp(-0.2 * TIDY.time) * np.where(TIDY.time == 0, 0.8, 1))
+    assert_allclose(measured(frame, route="bolus")["auc"], trapezoids(frame))
+
+
+def test_a_covariates_bands_mark_no_result():
+    old = TIDY.subject > 4
+    assert not doubts(run(TIDY.assign(AGEGR1=np.where(old, ">64", "18-64"), GR2=np.where(old, "<= 30", ""))))
+
+
+def test_gaps_before_a_first_dose_are_not_said_to_be_imputed():
+    frame, _ = stress_curves.slow_tail(np.random.default_rng(0))
+    found = run(frame.assign(conc=frame.conc.mask(frame.time == 0)))
+    assert "No sample after the dose is missing" in found.headline

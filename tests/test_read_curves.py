@@ -250,7 +250,10 @@ def test_a_sample_is_absent_only_from_its_own_schedule():
     lost = (other.subject == 8) & (other.time == 10)
     same(other[~lost], other.assign(conc=other.conc.mask(lost)))
     sparse = TIDY[(TIDY.subject < 5) | TIDY.time.isin(HOURS[::2])]
-    assert "shorter schedule" in doubts(analyse("theophylline", sparse))
+    found = analyse("theophylline", sparse)
+    assert "shorter schedule" in doubts(found) and found.details.study.curves.observed.all()
+    found = analyse("theophylline", TIDY[(TIDY.subject < 5) | ~LAST])
+    assert "count as missed" in doubts(found) and (~found.details.study.curves.observed).sum() == 4
     assert analyse(
         "theophylline", sparse.assign(design=sparse.subject < 5)
     ).details.study.curves.observed.all()

@@ -131,6 +131,7 @@ NOTEBOOKS = (
             "case": (lambda v: v in (AUTO, None, 0, 1, 2, 3), "1, 2 or 3, or 0 to delete nothing"),
             "lloq": (lambda v: v is None or isinstance(v, str) or v > 0, "a positive number or a column"),
             "auc_method": _one_of("linear", "linear_up_log_down"),
+            "steady_state": _one_of(AUTO, "yes", "no"),
             "split": (lambda v: v is None or _positive(v), "a positive time"),
             "quadratic_until": (lambda v: v is None or _positive(v), "a positive time"),
         },

@@ -62,6 +62,6 @@ def in_python(message: str) -> str:
         numeric = name in ("lloq", "uloq") and re.fullmatch(r"[0-9.]+|NUMBER", value)
         return f"{name}={value if numeric else json.dumps(value, ensure_ascii=False)}"
 
-    pair = r"""\w+=(?:[^\s"'\\]*[^\s"'\\.,:;)])?|"\w+=[^"\\]*"|'\w+=(?:'"'"'|[^'])*'"""
+    pair = r"""\w+=(?:[^\s"'\\]*[^\s"'\\.,:;)?])?|"\w+=[^"\\]*"|'\w+=(?:'"'"'|[^'])*'"""
     message = re.sub(rf"(?<!\w)-p ({pair})", rewrite, message)
     return re.sub(r"(?<=with )-p (?=where\b)", "the parameter ", message)

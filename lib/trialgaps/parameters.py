@@ -36,6 +36,7 @@ NEWER = (
     "route",
     "planned_time",
     "auc_method",
+    "steady_state",
 )
 KINDS = {
     "int": "a whole number",

@@ -64,7 +64,7 @@ def _areas(curves: Curves, time: Floats, y: Floats, dosed: Flags, bolus: bool, s
         start = back_extrapolated(time[first:], y[:, first:])
         if (at_zero := time[:first] >= 0).any():  # a value that high was taken after the dose
             given = y[:, :first][:, at_zero][:, -1]
-            start = np.where(given >= y[:, first], given, start)
+            start = np.where(given >= y[:, first] * (1 if steady else 0.5), given, start)
         skipped = first
     else:
         skipped = int((time < 0).sum())

@@ -55,7 +55,9 @@ def exposure(
             continue
         for way, values in (("observed", observed[measure][None]), ("imputed", drawn[measure][:imputations])):
             logs = np.log(np.where(values > 0, values, np.nan))
-            means[measure, way] = _pooled(partial(_mean, groups, groups.group >= 0), logs, confidence)
+            means[measure, way] = _pooled(
+                partial(_mean, groups, groups.group >= 0), logs, confidence, bool(gaps.any())
+            )
             for k, label in enumerate(groups.labels if len(groups.labels) > 1 else ()):
                 by_group[measure, way, label] = _pooled(
                     partial(_mean, groups, groups.group == k), logs, confidence
@@ -77,9 +79,12 @@ def _spread(draws: Floats, confidence: float, measure: str) -> Floats:
     return found
 
 
-def _pooled(estimator: Callable[[Floats], Estimate], logs: Floats, confidence: float) -> pd.Series:
-    """By Rubin's rules, unless the imputations all agree."""
+def _pooled(
+    estimator: Callable[[Floats], Estimate], logs: Floats, confidence: float, always: bool = False
+) -> pd.Series:
+    """By Rubin's rules. If the imputations all agree there is nothing to pool, unless `always`."""
     alike = np.array_equal(logs, np.broadcast_to(logs[0], logs.shape), equal_nan=True)
+    alike = alike and not (always and len(logs) > 1)
     estimates, variances, df, n = np.array([estimator(row) for row in (logs[:1] if alike else logs)]).T
     if alike:
         found = t_inference(estimates, np.sqrt(variances), df, confidence)

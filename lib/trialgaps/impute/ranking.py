@@ -78,9 +78,11 @@ def line_predictions(curves: Curves) -> dict[str, tuple[Floats, Floats]]:
     joined = {}
     for model in MODELS:
         a, b, c = (
-            np.array([fits[model].predicted, fits[model].left_out])
-            if model in fits
-            else np.full((2, len(early)), np.nan)
+            (
+                np.array([fits[model].predicted, fits[model].left_out])
+                if model in fits
+                else np.full((2, len(early)), np.nan)
+            )
             for fits in (first, second, third)
         )
         joined[model] = np.where(early, a, b)
@@ -107,7 +109,10 @@ def rank_methods(curves: Curves, constant: CompartmentFit, growing: CompartmentF
     ranked = [method for method in METHODS if method in both and method not in unable]
     rows = np.all([np.isfinite(both[method][1]) for method in ranked], axis=0)
     if rows.sum() < seen:
-        notes.append(f"All scores leave out {count(seen - rows.sum(), 'sample')} that some refit failed on.")
+        notes.append(
+            f"Some method could not predict {count(seen - rows.sum(), 'sample')}, so no method is scored on"
+            " those."
+        )
     if seen > MAX_REFITS:
         notes.append(
             f"With over {MAX_REFITS} samples, a refit hides one sample from each of several subjects."

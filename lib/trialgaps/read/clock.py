@@ -195,9 +195,11 @@ def refuse_several_doses(trial: Trial) -> Trial:
             which = table.standard("ATPTREF") or table.standard("APERIOD") or table.standard("AVISIT")
             labels = table.cells[which].unique() if which else ["value"]
             held = f" {which} holds {listing(labels, 6)}." if which else ""
+            one = f"{which or 'COLUMN'}={labels[0]}"
             raise trial.problem(
                 f"{first} and {latest} show that a subject's samples follow several doses.{held} Name the"
                 " column that gives each dose a curve of its own, as in"
-                f" {option('profile', which or 'COLUMN')}."
+                f" {option('profile', which or 'COLUMN')}. Or keep one dose, as in"
+                f" {option('where', one)}."
             )
     return trial

@@ -11,7 +11,7 @@ from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.designs import Curves
 from trialgaps.errors import InputError, count, listing, option
 from trialgaps.limits import check_size
-from trialgaps.read import dosing, profiles, sampling
+from trialgaps.read import dosing, profiles, routes, sampling
 from trialgaps.read.describe import account_for_the_rest, describe
 from trialgaps.read.occasions import curve
 from trialgaps.read.source import Source
@@ -31,7 +31,9 @@ class CurveStudy:
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStudy:
     found = describe(sources, NEEDS, settings)
     profiles.refuse_excreta(found)
-    found = profiles.from_the_start(dosing.without_placebo(_timed_samples(found)))
+    found = dosing.without_placebo(_timed_samples(found))
+    profiles.refuse_troughs(found)
+    found = profiles.from_the_start(found)
     found = _with_results(profiles.without_false_zeros(sampling.planned_only(found)))
     name, time, (low,), (high,) = (
         found.table.name,
@@ -47,9 +49,9 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStu
     first, dose = np.unique(subject, return_index=True)[1], dosing.doses(found)
     found, groups = dosing.groups(found, dose, first)
     group = groups.group[subject]
-    routes, repeated = profiles.routes(found, group).to_numpy(), profiles.repeated(found, group)
+    given, repeated = routes.routes(found, group).to_numpy(), routes.repeated(found, group)
     profiles.warn_of_second_doses(found)
-    like, absent = sampling.absent(found, group)
+    like, absent = sampling.absent(found, group, groups.labels)
     account_for_the_rest(found)
 
     again, lost = np.append(np.arange(len(time)), like), np.full(len(like), np.inf)
@@ -69,7 +71,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStu
         _cut(who, time[rows], "quadratic_until", settings["quadratic_until"], 9 / 14),
         planned=plan[rows] if "planned" in found.values else None,
         grouping=groups,
-        given=tuple(routes[first]),
+        given=tuple(given[first]),
         log_down=settings["auc_method"] != "linear",
         repeated=repeated[first],
         until=None if interval is None else interval[first],
@@ -121,11 +123,18 @@ def _warn_of_values(found: Trial, curves: Curves) -> None:
         )
     if silent := [label for label in which(curves.dosed & (curves.value > 0)) if label not in unseen]:
         leave = option("where", f"{found.roles['subject']}!={silent[0].split(', ')[0]}")
+        fate = (
+            "Those results are imputed below their limit, which gives a very small and uncertain area that"
+            f" pulls the geometric mean down. To see the answer without such a subject, add {leave}."
+            if set(silent) - set(which(curves.dosed & curves.censored))
+            else (
+                "An area of zero has no log, so it is left out of the means, which makes them too high. If"
+                " a zero means 'below the limit', add -p lloq=NUMBER."
+            )
+        )
         found.reading.warn(
             f"No drug was quantified in {count(len(silent), 'curve')} after a dose (subject"
-            f" {'; '.join(silent[:6])}). Results below a limit are imputed below it, which gives a very small"
-            " and uncertain area that pulls the geometric mean down. An area of zero has no log, and is left"
-            f" out of the means. To see the answer without such a subject, add {leave}."
+            f" {'; '.join(silent[:6])}). {fate}"
         )
 
 

@@ -17,6 +17,7 @@ from trialgaps.read.trial import Trial, determines
 
 _PERHAPS = "cohort|route|study|studyid|drug|compound"
 _REFERENCE = r"r|ref|(?:.* )?(?:reference|fasted|fasting|alone|control|normal|healthy|originator)(?: .*)?"
+_SEQUENCE = "(?:treatment|trt)?(?:seq|sequence|order)(?:[ap]|no|num|group)?|grp"
 _PLACEBO = r"\b(?:placebo|pbo|vehicle)\b"
 
 
@@ -46,10 +47,11 @@ def without_placebo(trial: Trial) -> Trial:
     advice = (
         "" if column or placebo[undosed].all() else "If they had a dose, give it in a column called dose."
     )
-    subjects = listing(trial.text("subject")[undosed].unique(), 6)
-    return trial.leave_out(
-        undosed, f"of subjects with no drug in any sample, as on placebo: {subjects}", advice
-    )
+    labels, what = trial.text("subject"), "subjects"
+    if "profile" in trial.roles:
+        labels, what = "subject " + labels + " in " + trial.text("profile"), "curves"
+    which = listing(labels[undosed].unique(), 6)
+    return trial.leave_out(undosed, f"of {what} with no drug in any sample, as on placebo: {which}", advice)
 
 
 def doses(trial: Trial) -> Floats:
@@ -68,7 +70,7 @@ def doses(trial: Trial) -> Floats:
         (dose > 0) & (dose != own),
         column,
         "but an earlier row gives this curve another dose. Multiple doses need a curve each: name the column"
-        " that tells them apart with -p profile=COLUMN.",
+        " that tells them apart with -p profile=COLUMN. If this column is not the dose, add -p dose=.",
     )
     return own.to_numpy()
 
@@ -76,6 +78,8 @@ def doses(trial: Trial) -> Floats:
 def groups(trial: Trial, dose: Floats, first: Integers) -> tuple[Trial, Groups]:
     """`first` is a row of each curve."""
     person, column = trial.table.labels(trial.roles["subject"])[1][first], _group_column(trial, dose, first)
+    if column and trial.settings["group"] == AUTO and names.called([column], PERIOD):
+        trial, column = _from_sequences(trial, column)
     trial.reading.guesses["group"] = "none"
     labels: tuple[str, ...] = ("",)
     group = np.zeros(len(dose), dtype=int)
@@ -86,6 +90,36 @@ def groups(trial: Trial, dose: Floats, first: Integers) -> tuple[Trial, Groups]:
     if not any(found.paired(k) for k in range(1, len(labels))):
         return trial, found
     return trial, Groups(labels, group[first], person, _periods(trial, group, column)[first])
+
+
+def _from_sequences(trial: Trial, period: str) -> tuple[Trial, str]:
+    """With periods and no treatments, a sequence such as RT says which treatment each period had."""
+    table, (periods, turn) = trial.table, trial.table.labels(period)
+    orders = [
+        c
+        for c in names.called(table.free, _SEQUENCE)
+        if determines(trial.level("subject"), table.level(c)) and table.level(c).any()
+    ]
+    for column in orders:
+        spelt = [re.split(r"\s*[-/>,;_]+\s*", cell) for cell in table.cells[column]]
+        spelt = [own if own[1:] else list(own[0]) for own in spelt]
+        if all(len(own) == len(periods) for own in spelt) and len({frozenset(own) for own in spelt}) == 1:
+            trial.reading.take(column, "Sequence", f"It spells out the treatment in each {period}.")
+            table = table.make("group", [own[j] for own, j in zip(spelt, turn, strict=True)])
+            return trial.on(table), table.roles["group"]
+    confirm = f"To compare the periods themselves, add {option('group', period)}."
+    if orders:
+        raise trial.problem(
+            f"{orders[0]} shows that subjects took their treatments in different orders, but no column says"
+            f" which treatment each {period} had. Add a column called treatment, or write each sequence as"
+            f" its treatments, such as RT and TR. {confirm}"
+        )
+    if not names.stem(period).startswith("occ"):
+        trial.reading.warn(
+            f"No column gives the treatments, so the ratio is of one {period} to another. In a crossover that"
+            f" is not the ratio of the treatments: add a column called treatment. {confirm}"
+        )
+    return trial, period
 
 
 def _levelled(doses: Floats) -> bool:
@@ -187,6 +221,34 @@ def _periods(trial: Trial, group: Integers, column: str) -> Integers:
     return 0 * group
 
 
+def _warn_of_amounts(trial: Trial, group: Integers) -> None:
+    """One group's curves may follow different doses, which another column or their peaks show."""
+    table, who = trial.table, curve(trial)
+    first = np.unique(who, return_index=True)[1]
+    sign = ""
+    for column in names.called(table.free, "(?:amt|amount|dose)(?:iv|po|oral|sc|im)"):
+        amounts = pd.Series(table.glance(column)).groupby(who).max()
+        if any(
+            _levelled(own[own > 0].to_numpy()) for _, own in amounts.groupby(group[first]) if (own > 0).any()
+        ):
+            sign = f"{column} holds several doses"
+    for column in trial.reading.guesses.get("profile", ()):
+        peak = samples(trial).groupby("who").y.max().reindex(who[first]).where(lambda y: y > 0).to_numpy()
+        frame = pd.DataFrame({"group": group, "person": trial.level("subject"), "at": table.level(column)})
+        frame = frame.iloc[first].assign(log=np.log(peak))
+        frame["log"] -= frame.groupby(["group", "person"]).log.transform("mean")
+        means = frame.groupby(["group", "at"]).log.agg(["mean", "sem"]).dropna()
+        low, high = ((means["mean"] + k * means["sem"]).groupby("group") for k in (2, -2))
+        if (high.max() - low.min() > np.log(1.5)).any():
+            sign = sign or f"the peaks differ greatly from one {column} to another"
+    if sign:
+        trial.reading.warn(
+            f"Within one group, {sign}. One mean over several doses describes none of them, and nor does its"
+            " ratio. Name a column that tells the doses apart with -p group=COLUMN, or keep the curves of one"
+            " dose with -p where."
+        )
+
+
 def _warn_of_others(trial: Trial, dose: Floats, group: Integers, first: Integers) -> None:
     """One mean over several doses or treatments describes none of them."""
     table, who = trial.table, curve(trial)
@@ -196,6 +258,8 @@ def _warn_of_others(trial: Trial, dose: Floats, group: Integers, first: Integers
     columns = (
         [trial.roles["dose"]] if any(_levelled(own) or own.max() > 3 * own.min() for own in by_group) else []
     )
+    if group.any() and not columns:
+        _warn_of_amounts(trial, group)
     named = [] if group.any() else [*_treatments(trial), *names.called(table.free, _PERHAPS)]
     peak = samples(trial).groupby("who").y.max()
     for column in table.free:

@@ -68,7 +68,7 @@ _NAMES: dict[str, tuple[str, tuple[str, ...]]] = {
             "outcome",
             "value|result|y|conc|concentration",
             "pcnormali[sz]ednpx",
-            "(?!lod)[a-z]*npx[a-z]*|score|response|tit(?:re|er)|cp|cobs|conc(?:entration)?[mnpuμ]?(?:g|mol)m?l",
+            "(?!lod)[a-z]*npx[a-z]*|score|response|tit(?:re|er)|cp|cobs|lidv|conc(?:entration)?[mnpuμ]?(?:g|mol)m?l",
             "chg|change",
         ),
     ),

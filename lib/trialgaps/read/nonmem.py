@@ -144,7 +144,7 @@ def _from_the_dose(trial: Trial, dosed: Flags) -> Trial:
         if (own := last(np.abs(_item(table, name)) > least) > 0).any():
             trial.reading.take(str(table.standard(name)), "Sign of an infusion", "It has NONMEM's name.")
             infused |= own
-    values = {"infused": infused, "repeated": last(steady | again) > 0}
+    values = {"dosed_at": start, "infused": infused, "repeated": last(steady | again) > 0}
     if (until := last(interval * (steady | (extra != 0)))).any():
         trial.reading.take(str(table.standard("II")), "Dosing interval", "Each area ends with it.")
         values["interval"] = np.where(until > 0, 1.05 * until, np.inf)  # the last sample may be a little late

@@ -78,6 +78,7 @@ def guess(trial: Trial) -> Trial:
 
 def _candidates(trial: Trial) -> list[str]:
     columns = filter(None, (*trial.table.free, trial.roles.get("dose")))
+    columns = filter(lambda column: column not in ("SS", "II", "ADDL"), columns)  # NONMEM's, of a dose row
     return [column for column in columns if 1 < trial.table.cells[column].nunique() <= 12]
 
 
@@ -96,11 +97,15 @@ def refuse_several(trial: Trial) -> Trial:
         found.sort(key=lambda column: not re.match("treat|trt|form|drug|prod|arm", names.stem(column)))
         values = table.cells[found[0]].unique()
         profile = ",".join([*trial.reading.guesses.get("profile", ()), found[0]])
+        analytes = names.called(found[:1], "param|analyte|metab.*|compound|.*test|.*spec|matrix")
+        choose = (
+            "Choose"
+            if analytes
+            else f"If they are periods or doses, add {option('profile', profile)}. Otherwise choose"
+        )
         raise trial.problem(
-            f"a subject has several curves, which {' or '.join(map(repr, found[:3]))} tells apart."
-            f" {found[0]} holds {listing(values, 6)}.\nIf they are periods or doses, add"
-            f" {option('profile', profile)}. Otherwise choose one, as in"
-            f" {option('where', f'{found[0]}={values[0]}')}."
+            f"a subject has several curves, which {' or '.join(map(repr, found[:3]))} tells apart. {found[0]}"
+            f" holds {listing(values, 6)}.\n{choose} one, as in {option('where', f'{found[0]}={values[0]}')}."
         )
     if not found:
         _refuse_restarts(trial, frame)

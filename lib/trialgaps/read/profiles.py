@@ -1,22 +1,15 @@
-"""Tests of concentration curves against their reading: where they start, their route and their shape."""
+"""Tests of concentration curves against their reading: where they start, and their shape."""
 
 import re
 
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Flags, Floats, Integers
-from trialgaps.bundle import AUTO
+from trialgaps.arrays import Floats
 from trialgaps.errors import count, listing, option
 from trialgaps.read import names
 from trialgaps.read.occasions import curve, rises_again, samples
 from trialgaps.read.trial import Trial
-
-ROUTES = {  # and the words for each. "Intravenous" alone does not say which of the last two it is.
-    "oral": "oral|po$|extravascular|ev$|subcut|sc$|intramusc|im$|inhal|nasal|rectal|transderm|subling",
-    "bolus": "(?:.* )?(?:bolus|push)",
-    "infusion": "(?:.* )?(?:infus|drip)",
-}
 
 
 def refuse_excreta(trial: Trial) -> None:
@@ -35,6 +28,28 @@ def refuse_excreta(trial: Trial) -> None:
             )
 
 
+def refuse_troughs(trial: Trial) -> None:
+    """Samples far apart, then a close run of them on a rise: troughs, and then the curve of a later dose."""
+    frame = samples(trial)
+    time, y = frame.groupby("who").time, frame.groupby("who").y
+    later = frame.y[::-1].groupby(frame.who[::-1]).cummax()[::-1]
+    closes = (time.diff() > 2 * (time.shift(-3) - frame.time)) & (time.diff() > 0.1 * time.transform("max"))
+    starts = frame[
+        closes & (frame.time > 0.4 * time.transform("max")) & (frame.y > 0) & (later > 1.5 * frame.y)
+    ]
+    if starts.who.nunique() > 0.6 * y.ngroups:
+        column = trial.roles.get("planned_time", trial.roles["time"])
+        last = starts.groupby("who").time.idxmax()
+        written = pd.Series(trial.table.glance(column)[last])
+        start = written[written > written.median() - 0.05 * frame.time.max()].min()
+        raise trial.problem(
+            f"the samples are far apart until time {starts.time.median():g}, and then close together on a"
+            " rise. They look like troughs that lead up to the curve of a later dose, and an area through"
+            " troughs would miss every peak between them. To analyse that last curve, add"
+            f" {option('where', f'{column}>={start:g}')}."
+        )
+
+
 def from_the_start(trial: Trial) -> Trial:
     """Sampling that starts long after time zero follows a later dose. No area before it was measured."""
     who, time = curve(trial), trial.value("time")
@@ -48,7 +63,7 @@ def from_the_start(trial: Trial) -> Trial:
     if late.mean() < 0.2:
         return trial.with_values(origin=np.zeros(len(frame)))
     # A curve that starts a little after most others has lost its first samples.
-    near = np.where(np.abs(start[:, None] - start[late]) < 0.25 * span, start[late], np.inf)
+    near = np.where(np.abs(start[:, None] - start[late]) <= 0.25 * span, start[late], np.inf)
     origin = np.where(late, near.min(axis=1), 0)[who]
     trial.reading.warn(
         f"Sampling starts at time {start[late].min():g}, long after 0, in {count(late.sum(), 'curve')}. The"
@@ -64,11 +79,17 @@ def planned(trial: Trial) -> Floats:
     if "planned" not in trial.values:
         return time
     plan = trial.value("planned").copy()
-    for rows in pd.Series(plan).groupby(curve(trial)).indices.values():
-        known = rows[~np.isnan(plan[rows])]
-        if len(known) and (ahead := np.median(plan[known] - time[known])) > 0.2 * np.ptp(time[rows]):
-            doses = np.append(plan[known], 24 * np.round(ahead / 24))  # it counts from an earlier dose
-            plan[rows] -= doses[np.abs(doses - ahead).argmin()]
+    who, times = curve(trial), pd.Series(time).groupby(curve(trial))
+    ahead, span = pd.Series(plan - time).groupby(who).median(), (times.max() - times.min()).median()
+    ahead = ahead[ahead > 0.2 * span]  # these count from an earlier dose
+    while len(ahead):  # curves that follow one planned dose share its time, whenever each was really dosed
+        alike = ahead[ahead <= ahead.min() + 0.2 * span]
+        rows, dose = np.isin(who, alike.index), 24 * np.round(alike.median() / 24)
+        if abs(dose - alike.median()) > 0.01 * span:
+            doses = np.append(plan[rows], dose)
+            dose = doses[np.nanargmin(np.abs(doses - alike.median()))]
+        plan[rows] -= dose
+        ahead = ahead.drop(alike.index)
     return np.where(np.isnan(plan), time, plan).round(9)
 
 
@@ -106,94 +127,3 @@ def warn_of_second_doses(trial: Trial) -> None:
             " one. Its area covers all its samples. If a column tells the doses apart, name it with -p"
             " profile=COLUMN."
         )
-
-
-def _ends(trial: Trial, group: Integers) -> pd.DataFrame:
-    """Each curve's group, its value before the dose, and its first, highest and last after it."""
-    frame = samples(trial)
-    after = (planned(trial)[frame.index] > 0) & (frame.time > 0)
-    ends = frame[after].groupby("who").y.agg(["first", "max", "last", "size"])
-    ends["before"] = frame[~after].groupby("who").y.last()
-    known = np.isfinite(trial.value("high")[0]) & (planned(trial) <= 0)  # if only as below a limit
-    ends["known"] = pd.Series(known).groupby(curve(trial)).any()
-    return ends.assign(group=pd.Series(group).groupby(curve(trial)).first())
-
-
-def routes(trial: Trial, group: Integers) -> pd.Series:
-    """Each row's route. A curve that only falls may follow a bolus or a fast tablet, so the user is asked."""
-    table, asked, ends = trial.table, trial.settings["route"], _ends(trial, group)
-    ends = ends[ends["size"] > 2]
-    falling = (ends["first"] == ends["max"]).groupby(ends.group).mean().reindex(group).to_numpy()
-    from_top = (ends.before >= 0.8 * ends["max"]).groupby(ends.group).mean().reindex(group).to_numpy()
-    started = ends.known.groupby(ends.group).mean().reindex(group).to_numpy()
-    column = table.standard("(?:EX|A|PC)?ROUTE") if asked == AUTO else next(iter(table.matching(asked)), None)
-    if route := _route(asked):
-        found, why = np.full(len(group), route, dtype=object), "as named"
-    elif asked != AUTO and not column:
-        raise trial.problem(f"route is {asked!r}, which is neither a column nor one of {listing(ROUTES)}.")
-    else:
-        found, why = np.full(len(group), "", dtype=object), "by the shape of the curves"
-        if column:
-            trial.reading.take(column, "Route", "It says how the drug was given.")
-            said = table.cells[column].mask(table.is_missing(column)).groupby(curve(trial)).transform("first")
-            found, why = said.fillna("").map(_route).to_numpy(object, copy=True), f"by {column}"
-            found[
-                said.str.match(r"(?i)i\.?v|intraven", na=False).to_numpy() & (found == "") & (falling < 0.5)
-            ] = "infusion"
-        found[(found == "") & trial.values.get("infused", np.False_)] = "infusion"
-        found[(found == "") & (from_top >= 0.75)] = "bolus"
-        doubtful = (found == "") & (falling >= 0.75)
-        if (doubtful & (started >= 0.5)).any():
-            trial.reading.warn(
-                "Most curves are highest at their first sample after the dose. They are taken to rise to it"
-                " from their value at time 0, as after a quick oral dose. After an intravenous bolus that"
-                " would make every AUC too small: add -p route=bolus. Otherwise confirm with -p route=oral."
-            )
-        if (doubtful := doubtful & (started < 0.5)).any():
-            some = "" if doubtful.all() else " If the groups' routes differ, name a column of those words."
-            raise trial.problem(
-                f"most curves{'' if doubtful.all() else ' of one group'} are highest at their first sample"
-                " after the dose, so the area before that sample depends on the route. After an intravenous"
-                f" bolus, add -p route=bolus. Otherwise add -p route=oral or -p route=infusion.{some}"
-            )
-        found[found == ""] = "oral"
-    kinds = sorted(set(found))
-    trial.reading.note("Doses", f"The route is taken to be {' or '.join(kinds)}, {why}.")
-    trial.reading.guesses["route"] = kinds[0] if len(kinds) == 1 else column or AUTO
-    if ((found == "bolus") & (falling < 0.5) & ~(from_top >= 0.5)).any():
-        trial.reading.warn(
-            "The route is taken to be a bolus, but most curves rise after their first sample, which a bolus"
-            f" does not do. Should it be {option('route', 'infusion')} or {option('route', 'oral')}?"
-        )
-    return pd.Series(found)
-
-
-def _route(text: str) -> str:
-    return next((name for name, sign in ROUTES.items() if re.match(sign, names.words(text))), "")
-
-
-def repeated(trial: Trial, group: Integers) -> Flags:
-    """The rows of curves that follow earlier doses: by the dose rows, or by the drug present at the dose."""
-    ends = _ends(trial, group)
-    trough = (ends.before > 0.6 * ends["last"]) & (ends.before > 0) & (ends.before < ends["max"])
-    steady = (
-        (trough[ends.known].groupby(ends.group).mean() >= 0.75).reindex(group, fill_value=False).to_numpy()
-    )
-    steady = steady | trial.values.get("repeated", np.False_)
-    if steady.any():
-        trial.reading.note(
-            "Doses",
-            f"{count(len(set(curve(trial)[steady])), 'curve')} had drug present at the dose, as at steady"
-            " state. Those areas start from that level, and are not extended to infinity.",
-        )
-    own = ends[ends.group.isin(group[steady])]
-    if (
-        "interval" not in trial.values
-        and ((own["last"] / own.before).groupby(own.group).median() < 0.5).any()
-    ):
-        trial.reading.warn(
-            "The curves end well below where they started, so sampling may run past the dosing interval. The"
-            " areas run to the last sample. To cover one interval, leave out the later samples, as in"
-            f" {option('where', trial.roles.get('planned_time', trial.roles['time']) + '<=24')}."
-        )
-    return steady

@@ -91,9 +91,10 @@ def refuse_mixes(trial: Trial) -> Trial:
         ):
             continue  # a hospital's units
         remedy = "Convert the results to one unit, or choose one" if is_unit else "Choose one"
+        usual = [value for value in values if fold(value) in ("plasma", "serum", "blood")]
         raise trial.problem(
             f"column {column} mixes {listing(values)}.\n{remedy}, as in"
-            f" {option('where', f'{column}={values[0]}')}."
+            f" {option('where', f'{column}={[*usual, *values][0]}')}."
         )
     return trial
 

@@ -43,11 +43,13 @@ def refuse_sparse(found: Trial) -> None:
         )
 
 
-def absent(found: Trial, group: Integers) -> tuple[Integers, Floats]:
+def absent(found: Trial, group: Integers, labels: tuple[str, ...]) -> tuple[Integers, Floats]:
     """Planned samples with no row: a row of their curve, and their time. Each group has its own schedule."""
     plan, who, like, times = profiles.planned(found), curve(found), [], []
     for rows in pd.Series(group).groupby(group).indices.values():
-        own, when = _absent(found.keep(group == group[rows[0]]), pd.factorize(who[rows])[0], plan[rows])
+        k = group[rows[0]]
+        where = f" in group {labels[k]}" if labels[k] else ""
+        own, when = _absent(found.keep(group == k), pd.factorize(who[rows])[0], plan[rows], where)
         like.append(rows[own])
         times.append(when)
     like_, times_ = np.concatenate(like), np.concatenate(times)
@@ -68,7 +70,7 @@ def absent(found: Trial, group: Integers) -> tuple[Integers, Floats]:
     return like_, times_
 
 
-def _absent(found: Trial, subject: Integers, time: Floats) -> tuple[Integers, Floats]:
+def _absent(found: Trial, subject: Integers, time: Floats, where: str) -> tuple[Integers, Floats]:
     times, which, uses = np.unique(time, return_inverse=True, return_counts=True)
     subjects, none = subject.max() + 1, (np.array([], dtype=int), np.array([]))
     common = uses >= max(subjects / 4, 2)
@@ -98,15 +100,23 @@ def _absent(found: Trial, subject: Integers, time: Floats) -> tuple[Integers, Fl
             if table.cells[c][rows].nunique() == 1
             and table.cells[c][rows].iloc[0] not in set(table.cells[c][~rows])
         ]
+        shorter = patterns[k].sum() >= 3  # so many alike are no accident
+        if cohorts or shorter:
+            lacking[np.ix_(patterns[pattern][:, patterns[k]].all(axis=1), patterns[k])] = False
         if cohorts:
-            lacking[pattern == k] = False
             found.reading.note(
                 "Times", f"One value of {cohorts[0]} has no sample at {these}, so none was planned there."
             )
+        elif shorter:
+            found.reading.warn(
+                f"{sharing[k]} curves{where} all lack a row at time {these}. That is taken as a shorter"
+                " schedule, so nothing is imputed there, and those areas rest on fewer samples. If the"
+                " samples were planned, give them rows with an empty result."
+            )
         else:
             found.reading.warn(
-                f"{sharing[k]} subjects all lack a row at time {these}. Those samples count as missed, and"
-                " are imputed. If these subjects had a shorter schedule, add a column that names each"
+                f"{sharing[k]} curves{where} all lack a row at time {these}. Those samples count as missed,"
+                " and are imputed. If these subjects had a shorter schedule, add a column that names each"
                 " subject's schedule."
             )
     who, when = np.nonzero(lacking)

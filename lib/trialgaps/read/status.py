@@ -12,7 +12,7 @@ from trialgaps.errors import option
 from trialgaps.read import names
 from trialgaps.read.cells import ABOVE, BELOW, NO, NO_RESULT, YES, bare, fold, split_result, tidy
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Trial
+from trialgaps.read.trial import Trial, determines
 
 _MEASURED = r"observed|measured|quantifi\w+|detected|ok|(?:in|within) (?:\w+ )?range|="
 _CENSORED = "^(?!un|cent).*cen(?:s|sor|sored|soring)?(?:fl|flag)?$|^(?!un).*cens"
@@ -84,7 +84,18 @@ def _are_lowest(trial: Trial, value: Floats, rows: Flags) -> bool:
 def _unused_words(trial: Trial) -> list[str]:
     table = trial.table
     few = [c for c in table.free if c not in trial.covariates and table.cells[c].nunique() < 50]
-    return [column for column in few if np.isnan(table.glance(column)).all()]
+    return [c for c in few if np.isnan(table.glance(c)).all() and not _holds_bands(trial, c)]
+
+
+def _holds_bands(trial: Trial, column: str) -> bool:
+    """A covariate's bands, such as <65: every row has one, or each subject keeps theirs over many rows."""
+    table, cells = trial.table, trial.table.cells[column]
+    numbered = cells.str.contains(r"\d")
+    if not numbered[np.isin(_words(table, column), ["<", ">"])].all():
+        return False
+    who = trial.level("subject")
+    own = "subject" in trial.roles and len(who) > 3 * (who.max() + 1) and determines(who, table.level(column))
+    return bool(own or numbered.all())
 
 
 def by_values(trial: Trial) -> str | None:

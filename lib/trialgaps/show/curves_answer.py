@@ -1,5 +1,7 @@
 """The sentences that answer an analysis of concentration curves."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -10,7 +12,7 @@ from trialgaps.impute.exposure import RATIO_CONFIDENCE
 from trialgaps.impute.ranking import METHODS
 from trialgaps.models.lines import MODELS
 from trialgaps.show.reading import visit_name
-from trialgaps.show.text import effect, estimate_with_interval, number
+from trialgaps.show.text import decimals, estimate_with_interval, number, percent, span
 
 _SHAPES = {
     "mean_curve": "each curve departs smoothly from the mean curve of its group, whatever shape that has",
@@ -45,25 +47,29 @@ class CurvesAnswer(CurvesAnalysis):
             alone = f"it is {number(unlog(observed.estimate.iloc[0]))}"
         else:
             finding, ratios = self._contrasts(imputed), unlog(observed.estimate[len(names) :][:4])
-            alone = f"the {'ratio is' if len(names) == 2 else 'ratios are'} {joined(map(number, ratios))}"
+            alone = (
+                f"the {'ratio is' if len(names) == 2 else 'ratios are'}"
+                f" {joined(number(own, _places(own)) for own in ratios)}"
+            )
         if curves.observed.all():
             return f"{finding} None of the {len(curves.value):,} samples is missing."
-        below, missing = curves.censored.sum(), (~curves.observed & ~curves.censored).sum()
+        filled = ~curves.observed & (curves.dosed | self.completed.values.any(axis=0))
+        if not filled.any():
+            return f"{finding} No sample after the dose is missing. Gaps before it are taken as zero."
+        below, missing = (filled & curves.censored).sum(), (filled & ~curves.censored).sum()
         gaps = [count(missing, "missing sample")] if missing else []
         gaps += [f"{count(below, 'result')} below the limit"] if below else []
-        return (
-            f"{finding} This rests on {joined(gaps)} being filled in by {self.filler}. From the measured"
-            f" samples alone, {alone}."
-        )
+        text = f"{finding} This rests on {joined(gaps)} being filled in by {self.filler}."
+        return text if observed.estimate.isna().any() else f"{text} From the measured samples alone, {alone}."
 
     def _contrasts(self, rows: pd.DataFrame) -> str:
         names = self.names
         first, *rest = rows[len(names) :][:4].itertuples()
-        text = f"The AUC ratio of {names[1]} to {names[0]} is {effect(first, True, RATIO_CONFIDENCE)}."
+        text = f"The AUC ratio of {names[1]} to {names[0]} is {ratio(first, level=RATIO_CONFIDENCE)}."
         if np.isnan(first.estimate):
             text = f"Too few subjects have an AUC to compare {names[1]} with {names[0]}."
         text += "".join(
-            f" For {name} it is {effect(row, True)}." for name, row in zip(names[2:], rest, strict=False)
+            f" For {name} it is {ratio(row)}." for name, row in zip(names[2:], rest, strict=False)
         )
         means = joined(
             f"{number(mean)} for {name}" for name, mean in zip(names, unlog(rows.estimate), strict=False)
@@ -153,6 +159,19 @@ class CurvesAnswer(CurvesAnalysis):
         return [*self.completed.warnings, *warnings]
 
     primary_warnings = warnings
+
+
+def ratio(row: Any, more: int = 0, level: float | None = None) -> str:
+    """A ratio with its interval, in enough digits to hold against the limits of 0.80 and 1.25."""
+    middle, lower, upper = unlog(np.array([row.estimate, row.lower, row.upper], dtype=float))
+    if np.isnan(middle):
+        return "–"
+    places, name = _places(middle) + more, f"{percent(level)} interval " if level else ""
+    return f"{number(middle, places)} ({name}{span(lower, upper, places)})"
+
+
+def _places(size: float) -> int:
+    return 3 if 0.5 < size < 2 else decimals(size)
 
 
 def _lower(name: str) -> str:

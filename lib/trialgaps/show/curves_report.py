@@ -10,8 +10,8 @@ from trialgaps.errors import count, listing
 from trialgaps.impute.exposure import RATIO_CONFIDENCE, Exposure
 from trialgaps.impute.ranking import METHODS
 from trialgaps.models.lines import DEGREES, MODELS
-from trialgaps.show.curves_answer import CurvesAnswer
-from trialgaps.show.text import decimals, effect, estimate_with_interval, number, percent, span
+from trialgaps.show.curves_answer import CurvesAnswer, ratio
+from trialgaps.show.text import decimals, estimate_with_interval, number, percent, span
 
 MEASURES = {
     "auc": "AUC",
@@ -141,19 +141,19 @@ class CurvesReport(CurvesAnswer):
 
     def summary_table(self) -> pd.DataFrame:
         """Each measure's geometric mean in each group, with imputation and without."""
-        rows, names = {}, self.names
-        for measure in self.shown:
-            for way, title in self.ways.items():
+        columns, names = {}, self.names
+        for way, title in self.ways.items():
+            cells = []
+            for measure in self.shown:
                 if measure == "tmax":
-                    cells = [
-                        f"{t.median:g} ({t.min:g} to {t.max:g})" for t in self.tmax(way).round(3).itertuples()
-                    ]
+                    cells += [estimate_with_interval(*three) for three in self.tmax(way).to_numpy()]
                 else:
-                    means = self.main_rows(self.exposure, way, measure)[: len(names)]
-                    cells = [_geometric(row) for row in means.itertuples()]
-                rows[MEASURES[measure], title] = cells
-        table = pd.DataFrame.from_dict(rows, orient="index", columns=names if names[1:] else ["All subjects"])
-        return table.set_axis(pd.MultiIndex.from_tuples(table.index))
+                    cells += map(
+                        _geometric, self.main_rows(self.exposure, way, measure)[: len(names)].itertuples()
+                    )
+            columns[title] = cells
+        table = pd.DataFrame(columns, pd.MultiIndex.from_product([[MEASURES[m] for m in self.shown], names]))
+        return table if names[1:] else table.droplevel(1)
 
     def ratio_table(self) -> pd.DataFrame:
         ratios, groups, rows = self.exposure.ratios, self.study.curves.groups.labels, {}
@@ -161,7 +161,7 @@ class CurvesReport(CurvesAnswer):
             for measure in self.shown:
                 if measure != "tmax":
                     own = {title: ratios.loc[measure, way, label] for way, title in self.ways.items()}
-                    cells = {title: effect(row, True) for title, row in own.items()}
+                    cells = {title: ratio(row, 1) for title, row in own.items()}
                     rows[f"{name} / {self.names[0]}", MEASURES[measure]] = cells | {
                         "Subjects": int(next(iter(own.values())).n)
                     }
@@ -184,7 +184,7 @@ class CurvesReport(CurvesAnswer):
         return text
 
     def terminal_notes(self) -> list[str]:
-        """Where the half-life or the AUC to infinity is absent or weak."""
+        """Where the half-life or the AUC to infinity is absent or weak, and where drug was carried over."""
         subjects, notes = self.exposure.subjects.imputed, []
         if len(absent := subjects["half_life"].index[subjects["half_life"].isna()]):
             notes.append(
@@ -197,6 +197,15 @@ class CurvesReport(CurvesAnswer):
             notes.append(
                 f"Over 20% of the AUC to infinity lies past the last sample in {count(len(weak), 'curve')}"
                 f" ({_curves(weak)}), so there it rests heavily on the half-life."
+            )
+        curves = self.study.curves
+        before = pd.Series(curves.value).where(~curves.dosed).groupby(curves.subject).max().to_numpy()
+        carried = (before > 0.05 * subjects["cmax"]) & ~curves.steady & (np.array(curves.routes) != "bolus")
+        if carried.any() and len(set(curves.groups.person)) < len(curves.labels):
+            notes.append(
+                f"The value before the dose is over 5% of Cmax in {count(carried.sum(), 'curve')}"
+                f" ({_curves(carried.index[carried])}), which may be left from an earlier period. Such curves"
+                " are kept here, though a bioequivalence analysis usually leaves them out."
             )
         return notes
 

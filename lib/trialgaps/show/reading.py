@@ -76,9 +76,11 @@ def _curve_comparison(study: CurveStudy) -> str:
     terms = ["subject"] if any(groups.paired(k) for k in range(1, len(sizes))) else []
     terms += ["period"] if groups.period.any() else []
     arms = _arms(names, sizes, "subject")
+    apart = [name for k, name in enumerate(names) if k and terms and not groups.paired(k)]
+    but = f" Other subjects had {joined(apart)}, so there is no adjustment there." if apart else ""
     return (
         f"{arms[0].upper() if is_number(groups.labels[1]) else arms[0]}{arms[1:]} on {area},"
-        f" {_adjusted(terms)}."
+        f" {_adjusted(terms)}.{but}"
     )
 
 
