@@ -53,11 +53,10 @@ def exposure(
         )
         if measure == "tmax":
             continue
+        always = bool(gaps.any()) and measure in ("auc", "cmax")  # these means keep the df that mice gives
         for way, values in (("observed", observed[measure][None]), ("imputed", drawn[measure][:imputations])):
             logs = np.log(np.where(values > 0, values, np.nan))
-            means[measure, way] = _pooled(
-                partial(_mean, groups, groups.group >= 0), logs, confidence, bool(gaps.any())
-            )
+            means[measure, way] = _pooled(partial(_mean, groups, groups.group >= 0), logs, confidence, always)
             for k, label in enumerate(groups.labels if len(groups.labels) > 1 else ()):
                 by_group[measure, way, label] = _pooled(
                     partial(_mean, groups, groups.group == k), logs, confidence
