@@ -104,6 +104,15 @@ def test_planned_times_show_which_rows_are_absent_and_invent_none():
     assert run(pd.concat([frame, extra])).details.study.curves.observed.all()
 
 
+def test_an_empty_row_at_an_actual_time_is_always_a_gap():
+    frame = pd.read_csv(ROOT / "data/theoph.csv")
+    for turn in range(5):
+        lost = frame.index % 5 == turn
+        assert (
+            ~run(frame.assign(conc=frame.conc.mask(lost))).details.study.curves.observed
+        ).sum() == lost.sum()
+
+
 def test_each_group_has_its_own_schedule():
     frame = TIDY.assign(dose=np.where(TIDY.subject > 4, 40, 10))
     found = run(frame[(frame.dose == 40) | (frame.time < 24)])
@@ -230,8 +239,7 @@ def test_drug_left_from_an_earlier_period_is_named():
 def test_a_noisy_slow_bolus_is_not_taken_for_oral():
     frame = curves(n=30).query("time > 0")
     frame["conc"] = np.exp(-0.05 * frame.time) * np.random.default_rng(0).lognormal(0, 0.2, len(frame))
-    with pytest.raises(InputError, match='route="bolus"'):
-        run(frame)
+    assert 'route="bolus"' in doubts(run(frame))
     assert not doubts(run(frame, route="bolus"))
 
 

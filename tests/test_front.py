@@ -169,7 +169,7 @@ def test_plain_papermill_may_pass_labels_and_codes_as_numbers(tmp_path):
     arguments = "papermill in.ipynb out.ipynb -p data mine.csv -p reference 1 -p missing -999"
     subprocess.run([sys.executable, "-m", *arguments.split()], cwd=tmp_path, check=True, capture_output=True)
     shown = nbformat.read(tmp_path / "out.ipynb", 4).cells[-1].outputs[0].data["text/plain"]
-    assert tg.analyse("gaba", frame).headline.replace("Active vs Placebo", "0 vs 1") in shown
+    assert tg.analyse("gaba", frame).headline.replace("Active", "0").replace("Placebo", "1") in shown
 
 
 def test_check_loads_no_model_and_no_kernel():

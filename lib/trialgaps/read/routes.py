@@ -66,19 +66,18 @@ def routes(trial: Trial, group: Integers) -> pd.Series:
         found[(found == "") & trial.values.get("infused", np.False_)] = "infusion"
         found[(found == "") & (from_top >= 0.75)] = "bolus"
         doubtful = (found == "") & (falling >= 0.75)
-        if (doubtful & (started >= 0.5)).any():
-            trial.reading.warn(
-                "Most curves are highest at their first sample after the dose. They are taken to rise to it"
-                " from their value at time 0, as after a quick oral dose. After an intravenous bolus that"
-                " would make every AUC too small: add -p route=bolus. Otherwise confirm with -p route=oral."
-            )
-        if (doubtful := (doubtful | (level & (found == ""))) & (started < 0.5)).any():
-            some = "" if doubtful.all() else " If the groups' routes differ, name a column of those words."
+        if (unknown := doubtful & (started < 0.5)).any():
+            some = "" if unknown.all() else " If the groups' routes differ, name a column of those words."
             raise trial.problem(
-                f"most curves{'' if doubtful.all() else ' of one group'} are near their peak by the first"
-                " sample after the dose, so the area before that sample depends on the route. After an"
-                " intravenous bolus, add -p route=bolus. Otherwise add -p route=oral or -p"
-                f" route=infusion.{some}"
+                f"most curves{'' if unknown.all() else ' of one group'} are highest at their first sample"
+                " after the dose, so the area before that sample depends on the route. After an intravenous"
+                f" bolus, add -p route=bolus. Otherwise add -p route=oral or -p route=infusion.{some}"
+            )
+        if (doubtful | ((found == "") & level & (started < 0.5))).any():
+            trial.reading.warn(
+                "Most curves are at or near their peak by the first sample after the dose. They are taken to"
+                " rise to it from time 0, as after a quick oral dose. After an intravenous bolus that would"
+                " make every AUC too small: add -p route=bolus. Otherwise confirm with -p route=oral."
             )
         found[found == ""] = "oral"
     kinds = sorted(set(found))

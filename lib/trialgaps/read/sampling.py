@@ -18,7 +18,8 @@ def planned_only(found: Trial) -> Trial:
     taken[subject, slot] = found.has_result
     elsewhere = np.zeros_like(taken)
     elsewhere[:, common] = _on_another_schedule(taken[:, common])
-    rows = elsewhere[subject, slot]
+    # Actual times may exclude each other by chance, but only a sheet gives most subjects a row at both.
+    rows = elsewhere[subject, slot] & (np.bincount(slot) > 0.75 * (subject.max() + 1))[slot]
     which = listing(f"{time:g}" for time in sorted(set(times[slot[rows]])))
     return found.leave_out(
         rows, f"with no result, at times of other subjects' schedule: {which}", "They are not imputed."
