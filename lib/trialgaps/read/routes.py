@@ -66,7 +66,8 @@ def routes(trial: Trial, group: Integers) -> pd.Series:
         found[(found == "") & trial.values.get("infused", np.False_)] = "infusion"
         found[(found == "") & (from_top >= 0.75)] = "bolus"
         doubtful = (found == "") & (falling >= 0.75)
-        if (unknown := doubtful & (started < 0.5)).any():
+        rich = ends["size"].median() >= 5  # a few samples of an oral curve often start past its peak
+        if (unknown := doubtful & (started < 0.5) & rich).any():
             some = "" if unknown.all() else " If the groups' routes differ, name a column of those words."
             raise trial.problem(
                 f"most curves{'' if unknown.all() else ' of one group'} are highest at their first sample"
