@@ -239,6 +239,42 @@ def test_groups_are_not_pooled_in_silence(column):
     )
 
 
+def two_doses(low, high):
+    more = TIDY.subject > 4
+    return TIDY.assign(conc=TIDY.conc * np.where(more, 4, 1), dose=np.where(more, high, low))
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "term"),
+    [
+        ("10 mg", "40mg", "40 mg vs 10 mg"),
+        ("0.25 mg/kg", "0.5 mg/kg", "0.5 mg/kg vs 0.25 mg/kg"),
+        ("2,5 µg", "10 µg", "10 µg vs 2.5 µg"),
+        ("500 IU", "2000 IU", "2000 IU vs 500 IU"),
+    ],
+)
+def test_a_dose_may_carry_its_unit(low, high, term):
+    frame = two_doses(low, high)
+    logs = np.log(frame.groupby("subject").apply(lambda own: np.trapezoid(own.conc, own.time)))
+    found = analyse("theophylline", frame)
+    assert found.primary.set_index("term").estimate[term] == pytest.approx(logs[4:].mean() - logs[:4].mean())
+
+
+def test_a_dose_with_a_unit_shows_that_a_silent_curve_was_dosed():
+    frame = two_doses("10 mg", "40 mg")
+    frame = frame.assign(conc=frame.conc.astype(object).mask(frame.subject == 1, "<0.1"))
+    assert "No drug was quantified in 1 curve after a dose" in doubts(analyse("theophylline", frame))
+
+
+@pytest.mark.parametrize(("low", "high", "cause"), [("500 mg", "2 g", "mixes units"), ("Low", "High", "Low")])
+def test_doses_that_are_not_amounts_can_name_the_groups(low, high, cause):
+    frame = two_doses(low, high)
+    with pytest.raises(InputError, match=f'{cause}.*add dose="" group="dose"'):
+        analyse("theophylline", frame)
+    found = analyse("theophylline", frame, dose="", group="dose", reference=low)
+    assert f"{high} vs {low}" in set(found.primary.term)
+
+
 def test_a_false_zero_is_missing_and_a_true_one_stays():
     false = (TIDY.time == 4) & (TIDY.subject < 3)
     frame = TIDY.assign(conc=TIDY.conc.mask(false | LAST, 0))

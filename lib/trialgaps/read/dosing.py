@@ -11,14 +11,17 @@ from trialgaps.designs import Groups
 from trialgaps.errors import InputError, listing, option
 from trialgaps.limits import check_size
 from trialgaps.read import names
+from trialgaps.read.cells import fold
 from trialgaps.read.names import PERIOD, TREATMENT
 from trialgaps.read.occasions import curve, samples
+from trialgaps.read.table import Table
 from trialgaps.read.trial import Trial, determines
 
 _PERHAPS = "cohort|route|study|studyid|drug|compound"
 _REFERENCE = r"r|ref|(?:.* )?(?:reference|fasted|fasting|alone|control|normal|healthy|originator)(?: .*)?"
 _SEQUENCE = "(?:treatment|trt)?(?:seq|sequence|order)(?:[ap]|no|num|group)?|grp"
 _PLACEBO = r"\b(?:placebo|pbo|vehicle)\b"
+_WITH_UNIT = r"^([\d.,]+) ?((?:(?:[mμµun]|mc)?(?:g|mol)|ml|i?u|units?)(?: ?/ ?(?:kg|m2|m²))?)$"
 
 
 def _treatments(trial: Trial) -> list[str]:
@@ -28,6 +31,13 @@ def _treatments(trial: Trial) -> list[str]:
         return [table.find("group", asked)]
     suggested = [column for tier in names.suggested("group", table.columns) for column in tier]
     return list(dict.fromkeys([*names.called(table.columns, TREATMENT), *suggested]))
+
+
+def _split_doses(table: Table, column: str) -> tuple[Table, list[str]]:
+    """The table with doses such as 10 mg written as 10, and the units that were taken off."""
+    parts = table.cells[column].str.extract(_WITH_UNIT, flags=re.IGNORECASE)
+    units = {fold(unit).replace(" ", ""): unit for unit in sorted(parts[1].dropna().unique())}
+    return table.put(column, parts[0].fillna(table.cells[column])), list(units.values())
 
 
 def without_placebo(trial: Trial) -> Trial:
@@ -42,7 +52,7 @@ def without_placebo(trial: Trial) -> Trial:
         if determines(who, level := table.level(column)):
             dosed |= np.isin(level, level[low > 0]) & bool(level.any())
     if column := trial.roles.get("dose", ""):
-        dosed = np.isin(who, who[table.glance(column) > 0])
+        dosed = np.isin(who, who[_split_doses(table, column)[0].glance(column) > 0])
     undosed = silent & (placebo | ~dosed)
     advice = (
         "" if column or placebo[undosed].all() else "If they had a dose, give it in a column called dose."
@@ -62,7 +72,13 @@ def doses(trial: Trial) -> Floats:
             "Doses", "With no dose column, all curves of a group are taken to follow one dose."
         )
         return np.ones(len(table.cells))
-    dose = pd.Series(table.numbers(column))
+    plain, units = _split_doses(table, column)
+    remedy = f"To take the doses as names of groups instead, add -p dose= {option('group', column)}."
+    if len(units) > 1:
+        raise trial.problem(f"{column} mixes units ({listing(units)}). Write every dose in one. {remedy}")
+    if np.isnan(plain.glance(column)).all():
+        table.refuse(~table.is_missing(column), column, f"and no cell there is an amount. {remedy}")
+    dose = pd.Series(table.numbers(column, plain.cells[column] if units else None))
     table.refuse(dose < 0, column, "but a dose cannot be negative.")
     own = dose.where(dose > 0).groupby(curve(trial)).transform("first")
     table.refuse(own.isna(), column, "and no other row gives this subject a positive dose.")
@@ -151,7 +167,8 @@ def _labelled(trial: Trial, column: str, dose: Floats) -> tuple[Trial, tuple[str
     table, asked = trial.table.merged(column), trial.settings["reference"]
     text = table.cells[column].mask(table.cells[column] == "")
     if is_dose := column == trial.roles.get("dose"):
-        text = pd.Series([f"{amount:g}" for amount in dose], text.index)
+        units = _split_doses(table, column)[1]
+        text = pd.Series([" ".join([f"{amount:g}", *units]) for amount in dose], text.index)
     own = text.groupby(curve(trial)).transform("first")
     table.refuse(own.isna(), column, "but every curve needs a group.")
     table.refuse(
@@ -161,7 +178,7 @@ def _labelled(trial: Trial, column: str, dose: Floats) -> tuple[Trial, tuple[str
         f" {option('profile', column)}.",
     )
     spelt = table.put(column, own)
-    labels, position = spelt.labels(column)
+    labels = tuple(own.iloc[dose.argsort()].unique()) if is_dose else spelt.labels(column)[0]
     check_size(table.name, "arms", len(labels))
     what = trial.reading.columns.get(column, ("", ""))[0]
     why = (
@@ -175,7 +192,7 @@ def _labelled(trial: Trial, column: str, dose: Floats) -> tuple[Trial, tuple[str
     if asked not in (AUTO, ""):
         if not (rows := spelt.holds(column, asked)).any():
             raise InputError(f"reference is {asked!r}, but the groups are {listing(map(repr, labels))}.")
-        reference = labels[position[rows][0]]
+        reference = own[rows].iloc[0]
     else:
         likely = [label for label in labels if re.fullmatch(_REFERENCE, names.words(label))]
         reference = likely[0] if len(likely) == 1 else labels[0]
