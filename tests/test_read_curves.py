@@ -361,3 +361,9 @@ def test_a_placeholder_next_to_zero_is_missing_too():
         TIDY.assign(conc=TIDY.conc.mask(false)),
         warning="zero",
     )
+
+
+def test_a_bolus_headline_does_not_suggest_a_start_from_zero():
+    falling = TIDY.assign(conc=(TIDY.conc.mean() + TIDY.conc / 10) * np.exp(-TIDY.time / 4))
+    found = analyse("theophylline", falling.assign(conc=falling.conc.mask(TIDY.time == 0)), route="bolus")
+    assert "extrapolated back to time 0" in found.headline

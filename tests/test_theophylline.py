@@ -10,6 +10,7 @@ from numpy.testing import assert_allclose
 from scipy.integrate import solve_ivp
 
 from conftest import REFERENCE
+from trialgaps import analyse
 from trialgaps.models import compartment
 from trialgaps.models.compartment import concentration, fit_compartment, with_growing_error
 from trialgaps.papers import theophylline as paper
@@ -101,3 +102,11 @@ def test_the_swapped_start_finds_a_worse_maximum_and_is_passed_over():
     fit = fit_compartment(THEOPH)
     assert fit.fixed[1] > fit.fixed[0]
     assert fit.other_loglik < fit.loglik - 30
+
+
+def test_the_headline_accounts_for_gaps_that_it_does_not_count():
+    # Case 3 deletes 14 of Theoph's samples, three at time zero. In the thesis's data all 14 are filled.
+    headline = analyse("theophylline", "theoph", case=3).headline
+    assert "11 missing samples" in headline
+    assert "Gaps before the dose are taken as zero." in headline
+    assert "taken as zero" not in analyse("theophylline", "thesis", case=3).headline

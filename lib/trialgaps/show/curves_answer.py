@@ -54,12 +54,17 @@ class CurvesAnswer(CurvesAnalysis):
         if curves.observed.all():
             return f"{finding} None of the {len(curves.value):,} samples is missing."
         filled = ~curves.observed & (curves.dosed | self.completed.values.any(axis=0))
+        before = "Gaps before the dose are taken as zero."
+        if "bolus" in curves.routes:
+            before += " After a bolus, the area starts from a level extrapolated back to time 0."
         if not filled.any():
-            return f"{finding} No sample after the dose is missing. Gaps before it are taken as zero."
+            return f"{finding} No sample after the dose is missing. {before}"
         below, missing = (filled & curves.censored).sum(), (filled & ~curves.censored).sum()
         gaps = [count(missing, "missing sample")] if missing else []
         gaps += [f"{count(below, 'result')} below the limit"] if below else []
         text = f"{finding} This rests on {joined(gaps)} being filled in by {self.filler}."
+        if (~curves.observed & ~filled).any():
+            text += f" {before}"
         return text if observed.estimate.isna().any() else f"{text} From the measured samples alone, {alone}."
 
     def _contrasts(self, rows: pd.DataFrame) -> str:
