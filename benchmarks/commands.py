@@ -12,8 +12,8 @@ import pandas as pd
 from kernels import compartment, hot_deck, long, panel, panel_over_visits
 from rscript import find_r
 from timing import Measured, duration, header, measure, row, verdict
+from trialgaps.cirrhosis.lesson.paper import simulate_trial
 from trialgaps.limits import LIMITS
-from trialgaps.papers.cirrhosis import simulate_trial
 
 ASSAY = ("cytokine", "-p", "lloq=0.67")
 

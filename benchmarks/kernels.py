@@ -18,19 +18,24 @@ import pandas as pd
 
 from trialgaps import analyse
 from trialgaps.arrays import Floats
-from trialgaps.designs import STRATEGIES, Curves, Panel, Periods, Visits
-from trialgaps.impute.periods import analyse_periods
-from trialgaps.impute.reference import Imputer, conditional_means
-from trialgaps.models.chains import summarise
-from trialgaps.models.compartment import fit_compartment
-from trialgaps.models.mean_curve import fit_mean_curve
-from trialgaps.models.mmrm import fit_mmrm
-from trialgaps.models.panel import fit_panel
-from trialgaps.models.rhythm import adjusted_means
-from trialgaps.models.selection_posterior import fit_posterior
-from trialgaps.models.splitplot import Scale, fit_periods, interactions
-from trialgaps.papers import cytokine, gabapentin, theophylline
-from trialgaps.parameters import load_study
+from trialgaps.cirrhosis.design import STRATEGIES, Visits
+from trialgaps.cirrhosis.model.mmrm import fit_mmrm
+from trialgaps.cirrhosis.model.reference import Imputer, conditional_means
+from trialgaps.cirrhosis.model.selection_posterior import fit_posterior
+from trialgaps.cytokine.design import Panel
+from trialgaps.cytokine.lesson import paper as cytokine
+from trialgaps.cytokine.model.panel import fit_panel
+from trialgaps.gabapentin.design import Periods
+from trialgaps.gabapentin.lesson import paper as gabapentin
+from trialgaps.gabapentin.model.methods import analyse_periods
+from trialgaps.gabapentin.model.rhythm import adjusted_means
+from trialgaps.gabapentin.model.splitplot import Scale, fit_periods, interactions
+from trialgaps.stats.chains import summarise
+from trialgaps.study import load_study
+from trialgaps.theophylline.design import Curves
+from trialgaps.theophylline.lesson import paper as theophylline
+from trialgaps.theophylline.model.compartment import fit_compartment
+from trialgaps.theophylline.model.mean_curve import fit_mean_curve
 
 Workload = tuple[Callable[[], object], pd.DataFrame]
 RNG = np.random.default_rng(1)

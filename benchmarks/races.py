@@ -12,7 +12,7 @@ import pandas as pd
 from rscript import find_r
 from timing import duration, header, measure, row, verdict
 from trialgaps.arrays import Floats
-from trialgaps.models.chains import summarise
+from trialgaps.stats.chains import summarise
 
 
 class Race(NamedTuple):

@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from trialgaps.papers.gabapentin import synthetic_trial
-from trialgaps.papers.simulation import published
+from trialgaps.gabapentin.lesson.paper import synthetic_trial
+from trialgaps.stats.simulation import published
 
 SEED = 1
 

@@ -11,28 +11,30 @@ import pandas as pd
 
 from conftest import REFERENCE, reference
 from trialgaps import analyse
-from trialgaps.impute import censored
-from trialgaps.impute.assay import analyse_panel
-from trialgaps.impute.curves import complete
-from trialgaps.impute.exposure import exposure
-from trialgaps.impute.hotdeck import nearest_neighbour
-from trialgaps.impute.pool import pool, t_inference
-from trialgaps.impute.ranking import rank_methods
-from trialgaps.impute.reference import reference_based
-from trialgaps.models.chains import summarise
-from trialgaps.models.compartment import fit_compartment, refit
-from trialgaps.models.covariance import independent_effects, unstructured
-from trialgaps.models.lines import DEGREES, fit_lines, ssi_table, subset_rows
-from trialgaps.models.mixed import fit_mixed
-from trialgaps.models.mmrm import fit_mmrm, fit_trends
-from trialgaps.models.selection import Selection
-from trialgaps.models.selection_maxima import fit_likelihoods, profile
-from trialgaps.models.selection_posterior import fit_posterior
-from trialgaps.models.splitplot import Scale, change_scores, fit_periods, split_plot
-from trialgaps.models.tobit import fit_tobit
-from trialgaps.models.tobit_gibbs import sample_tobit
-from trialgaps.papers import cirrhosis, gabapentin, theophylline
-from trialgaps.parameters import load_study
+from trialgaps.cirrhosis.lesson import paper as cirrhosis
+from trialgaps.cirrhosis.model.mmrm import fit_mmrm, fit_trends
+from trialgaps.cirrhosis.model.reference import reference_based
+from trialgaps.cirrhosis.model.selection import Selection
+from trialgaps.cirrhosis.model.selection_maxima import fit_likelihoods, profile
+from trialgaps.cirrhosis.model.selection_posterior import fit_posterior
+from trialgaps.cytokine.model import censored
+from trialgaps.cytokine.model.methods import analyse_panel
+from trialgaps.cytokine.model.tobit_gibbs import sample_tobit
+from trialgaps.gabapentin.lesson import paper as gabapentin
+from trialgaps.gabapentin.model.hotdeck import nearest_neighbour
+from trialgaps.gabapentin.model.splitplot import Scale, change_scores, fit_periods, split_plot
+from trialgaps.stats.chains import summarise
+from trialgaps.stats.covariance import independent_effects, unstructured
+from trialgaps.stats.mixed import fit_mixed
+from trialgaps.stats.pool import pool, t_inference
+from trialgaps.stats.tobit import fit_tobit
+from trialgaps.study import load_study
+from trialgaps.theophylline.lesson import paper as theophylline
+from trialgaps.theophylline.model.compartment import fit_compartment, refit
+from trialgaps.theophylline.model.completion import complete
+from trialgaps.theophylline.model.exposure import exposure
+from trialgaps.theophylline.model.lines import DEGREES, fit_lines, ssi_table, subset_rows
+from trialgaps.theophylline.model.ranking import rank_methods
 
 COMPARISONS = []
 

@@ -6,7 +6,7 @@ import pandas as pd
 from comparisons import Check, comparison
 from conftest import ROOT, reference
 from trialgaps import analyse
-from trialgaps.models.mean_curve import fit_mean_curve
+from trialgaps.theophylline.model.mean_curve import fit_mean_curve
 
 EXPECTED = reference("curves.json")
 CROSSOVER = pd.read_csv(ROOT / "data/crossover_synthetic.csv")

@@ -8,9 +8,9 @@ import pandas as pd
 from comparisons import Check, comparison
 from conftest import REFERENCE, ROOT, reference
 from trialgaps import analyse
-from trialgaps.models.censored_regression import Regression, fit_regression
-from trialgaps.models.rhythm import adjusted_means
-from trialgaps.models.spreads import ByVisit
+from trialgaps.gabapentin.model.rhythm import adjusted_means
+from trialgaps.stats.censored_regression import Regression, fit_regression
+from trialgaps.stats.spreads import ByVisit
 
 EXPECTED = reference("defaults.json")
 VISITS = pd.read_csv(REFERENCE / "cytokine/visits.csv", dtype={"value": str})

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from trialgaps import analyse
-from trialgaps.impute.exposure import auc_and_cmax
-from trialgaps.papers.gabapentin import autoregressive
+from trialgaps.gabapentin.lesson.paper import autoregressive
+from trialgaps.theophylline.model.exposure import auc_and_cmax
 
 HOURS = np.array([0, 0.5, 1, 2, 3, 4, 6, 8, 12, 24])
 

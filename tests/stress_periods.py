@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from trialgaps.papers.gabapentin import autoregressive, rhythm_trial
+from trialgaps.gabapentin.lesson.paper import autoregressive, rhythm_trial
 
 HOURS = np.arange(24)
 RHYTHM = 0.6 * np.cos(2 * np.pi * (HOURS - 3.5) / 24)  # the busiest hours are those that get lost

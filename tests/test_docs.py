@@ -9,7 +9,7 @@ import pytest
 import trialgaps
 from conftest import ROOT
 from trialgaps.catalogue import NOTEBOOKS
-from trialgaps.parameters import declared
+from trialgaps.settings import declared
 
 
 def test_the_manual_lists_the_public_names():

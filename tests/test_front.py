@@ -19,8 +19,8 @@ from conftest import ROOT
 from trialgaps.catalogue import find_notebook
 from trialgaps.cli import main
 from trialgaps.errors import in_python, option
-from trialgaps.parameters import from_namespace
 from trialgaps.publish.folder import OUTPUTS
+from trialgaps.settings import from_namespace
 
 CURVES = trials.curves()
 FRAMES = {
@@ -63,15 +63,19 @@ def test_a_frame_and_its_shuffled_file_give_one_answer_which_results_repeats(not
         (
             "cirrhosis",
             trials.dropout(),
-            ["dropout.fit_posteriors", "dropout.fit_likelihoods", "dropout.reference_based"],
+            [
+                "cirrhosis.analysis.fit_posteriors",
+                "cirrhosis.analysis.fit_likelihoods",
+                "cirrhosis.analysis.reference_based",
+            ],
         ),
-        ("gabapentin", trials.periods(), ["periods.analyse_periods"]),
-        ("theophylline", CURVES, ["curves.fit_compartment"]),
+        ("gabapentin", trials.periods(), ["gabapentin.analysis.analyse_periods"]),
+        ("theophylline", CURVES, ["theophylline.analysis.fit_compartment"]),
     ],
 )
 def test_the_primary_rows_wait_for_no_other_fit(notebook, frame, slow, monkeypatch):
     for name in slow:
-        monkeypatch.setattr(f"trialgaps.analyses.{name}", lambda *_: pytest.fail("it was fitted"))
+        monkeypatch.setattr(f"trialgaps.{name}", lambda *_: pytest.fail("it was fitted"))
     assert np.isfinite(tg.analyse(notebook, frame).primary.se).all()
 
 
@@ -175,7 +179,7 @@ def test_check_loads_no_model_and_no_kernel():
     code = "import sys; from trialgaps.cli import main; main(['check', 'cirr']); print(*sys.modules)"
     printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert printed.startswith("Synthetic data.") and "The answer is for Month 24" in " ".join(printed.split())
-    assert not {"scipy", "matplotlib", "papermill", "IPython", "trialgaps.models"} & set(printed.split())
+    assert not {"scipy", "matplotlib", "papermill", "IPython", "trialgaps.stats"} & set(printed.split())
 
 
 @pytest.mark.parametrize(("command", "pair"), [("run", "seed=x"), ("run", "sede=1"), ("check", "seed=-1")])
@@ -235,7 +239,7 @@ def has_mice():
 @pytest.mark.skipif(not has_mice(), reason="needs R's mice")
 @pytest.mark.parametrize("shape", ["long", "wide"])
 def test_the_documented_call_opens_imputed_csv_in_mice(shape, tmp_path):
-    from trialgaps.analyses.export import write_csv
+    from trialgaps.export import write_csv
 
     frame, model = adam(), "CHG ~ I(TRTP != 'Placebo') + BASE, subset = AVISITN == 12"
     if shape == "wide":

@@ -18,12 +18,17 @@ from trialgaps.catalogue import NOTEBOOKS, find_notebook
 
 each_notebook = pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
 # Real data, which a user's file stands for here.
-OWN = {"dropout": "btheb.csv", "assay": "copper.csv", "periods": "pbcseq_periods.csv", "curves": "theoph.csv"}
+OWN = {
+    "cirrhosis": "btheb.csv",
+    "cytokine": "copper.csv",
+    "gabapentin": "pbcseq_periods.csv",
+    "theophylline": "theoph.csv",
+}
 SETTINGS = {
-    "dropout": 'outcome = "bdi"',
-    "assay": 'outcome = ["copper"]\ngroup = "zone"',
-    "periods": 'outcome = "bilirubin"\ntime = "turn"',
-    "curves": "",
+    "cirrhosis": 'outcome = "bdi"',
+    "cytokine": 'outcome = ["copper"]\ngroup = "zone"',
+    "gabapentin": 'outcome = "bilirubin"\ntime = "turn"',
+    "theophylline": "",
 }
 PATIENCE = 300_000  # milliseconds: it only ends a run that has hung
 SCROLL_AND_READ = """async cells => {
@@ -199,8 +204,9 @@ def test_a_student_opens_it_runs_it_all_and_tries_an_exercise(open_notebook, not
 def test_with_ones_own_file_run_all_gives_only_its_analysis(open_notebook, notebook):
     lab = open_notebook(notebook)
     title = lab.cell(0).locator("h1").inner_text().removesuffix("¶")
-    file = f"my_{OWN[notebook.topic]}"
-    lab.type(lab.tagged("parameters")[0], f'data = "{file}"\n{SETTINGS[notebook.topic]}')
+    paper = notebook.name.partition("_")[0]
+    file = f"my_{OWN[paper]}"
+    lab.type(lab.tagged("parameters")[0], f'data = "{file}"\n{SETTINGS[paper]}')
     lab.run_all()
     cells = lab.saved()
     for n in lab.tagged("walkthrough"):
@@ -222,7 +228,7 @@ def test_a_new_file_never_gets_the_old_answer_and_slow_cells_say_so(open_noteboo
         lab.run(n)
     expect(lab.output(answer)).to_contain_text("On synthetic data")
 
-    lab.type(parameters, f'data = "my_pbcseq_periods.csv"\n{SETTINGS["periods"]}')
+    lab.type(parameters, f'data = "my_pbcseq_periods.csv"\n{SETTINGS["gabapentin"]}')
     lab.run(parameters)
     for n in (answer, footer):
         expect(lab.output(n)).to_have_text(re.compile(r"^\s*Out of date[^.]*data[^.]*\. Choose[^.]*\.\s*$"))
@@ -233,7 +239,7 @@ def test_a_new_file_never_gets_the_old_answer_and_slow_cells_say_so(open_noteboo
 
     # This simulation stops at its second chunk, until it is interrupted.
     endless = (
-        "import time, pandas\nfrom trialgaps.papers.simulation import simulate\n"
+        "import time, pandas\nfrom trialgaps.stats.simulation import simulate\n"
         "simulate(lambda rng, n: time.sleep(3600 if n < 250 else 0) or pandas.DataFrame(), 300, 1)"
     )
     lab.type(footer, endless)

@@ -13,9 +13,9 @@ from bs4 import BeautifulSoup
 
 from conftest import ROOT
 from trialgaps.catalogue import NOTEBOOKS, find_notebook
-from trialgaps.papers.cirrhosis import simulate_trial
-from trialgaps.parameters import declared
+from trialgaps.cirrhosis.lesson.paper import simulate_trial
 from trialgaps.publish.render import render_report
+from trialgaps.settings import declared
 
 matplotlib.use("Agg")
 ARMS = np.array(["<i>A$</i>", "_b $x^$", "=c|*d*"])
@@ -148,7 +148,7 @@ def test_the_report_is_made_and_keeps_text_as_text(shape, tmp_path, monkeypatch)
     name, make, parameters = SHAPES[shape]
     make().to_csv(tmp_path / "mine.csv", index=False)
     shown, namespace = [], {}
-    monkeypatch.setattr("trialgaps.show.text.display", lambda bundle, **_: shown.append(bundle))
+    monkeypatch.setattr("trialgaps.page.text.display", lambda bundle, **_: shown.append(bundle))
     monkeypatch.setenv("TRIALGAPS_OUTPUT", str(tmp_path))
     monkeypatch.setenv("TRIALGAPS_EDITION", "report")
     for cell in code(find_notebook(name)):

@@ -16,9 +16,9 @@ from bs4 import BeautifulSoup
 
 import trialgaps as tg
 from conftest import ROOT
-from trialgaps.catalogue import NOTEBOOKS, SIMULATION_RULES, find_notebook
-from trialgaps.parameters import declared
+from trialgaps.catalogue import NOTEBOOKS, find_notebook
 from trialgaps.publish.render import WALKTHROUGH_MARK, render_report
+from trialgaps.settings import SIMULATION_RULES, declared
 
 each_notebook = pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
 
@@ -44,7 +44,7 @@ def names(source):
 @pytest.fixture
 def shown(monkeypatch):
     bundles = []
-    monkeypatch.setattr("trialgaps.show.text.display", lambda bundle, **_: bundles.append(bundle))
+    monkeypatch.setattr("trialgaps.page.text.display", lambda bundle, **_: bundles.append(bundle))
     return bundles
 
 

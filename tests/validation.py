@@ -20,22 +20,26 @@ import validation_curves
 from comparisons import COMPARISONS
 from conftest import ROOT
 from trialgaps import analyse
-from trialgaps.analyses.deletions import delete_case
-from trialgaps.impute.ancova import ancova
-from trialgaps.impute.curves import draw_from_model
-from trialgaps.impute.exposure import auc_and_cmax, exposure
-from trialgaps.impute.periods import fit_observed_means
-from trialgaps.impute.pool import t_inference
-from trialgaps.impute.reference import reference_based, shifts
-from trialgaps.models.compartment import fit_compartment, with_growing_error
-from trialgaps.models.mmrm import fit_mmrm
-from trialgaps.models.selection_maxima import fit_likelihoods
-from trialgaps.models.selection_posterior import fit_posterior
-from trialgaps.models.sequential import conditional_mean
-from trialgaps.models.splitplot import interactions
-from trialgaps.papers import cirrhosis, cytokine, gabapentin, theophylline, theophylline_studies
-from trialgaps.papers.simulation import published, simulate
-from trialgaps.show.text import rate
+from trialgaps.cirrhosis.lesson import paper as cirrhosis
+from trialgaps.cirrhosis.model.ancova import ancova
+from trialgaps.cirrhosis.model.mmrm import fit_mmrm
+from trialgaps.cirrhosis.model.reference import reference_based, shifts
+from trialgaps.cirrhosis.model.selection_maxima import fit_likelihoods
+from trialgaps.cirrhosis.model.selection_posterior import fit_posterior
+from trialgaps.cirrhosis.model.sequential import conditional_mean
+from trialgaps.cytokine.lesson import paper as cytokine
+from trialgaps.gabapentin.lesson import paper as gabapentin
+from trialgaps.gabapentin.model.methods import fit_observed_means
+from trialgaps.gabapentin.model.splitplot import interactions
+from trialgaps.page.text import rate
+from trialgaps.stats.pool import t_inference
+from trialgaps.stats.simulation import published, simulate
+from trialgaps.theophylline.lesson import paper as theophylline
+from trialgaps.theophylline.lesson import studies as theophylline_studies
+from trialgaps.theophylline.model.compartment import fit_compartment, with_growing_error
+from trialgaps.theophylline.model.completion import draw_from_model
+from trialgaps.theophylline.model.exposure import auc_and_cmax, exposure
+from trialgaps.theophylline.read.deletions import delete_case
 
 SEED = 1
 PAGE = ROOT / "docs/validation.md"

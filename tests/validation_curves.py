@@ -10,8 +10,8 @@ import pandas as pd
 import stress_curves
 from conftest import ROOT
 from trialgaps import analyse
-from trialgaps.papers.simulation import simulate
-from trialgaps.show.text import rate
+from trialgaps.page.text import rate
+from trialgaps.stats.simulation import simulate
 
 FOLDER = os.environ.get("PK_FILES")
 COLUMNS = [

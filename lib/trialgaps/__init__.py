@@ -6,16 +6,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from trialgaps import moved
+from trialgaps.compat import moved
 from trialgaps.errors import InputError
 
 if TYPE_CHECKING:
     from trialgaps.front import Result, analyse
-    from trialgaps.lessons import lesson
+    from trialgaps.page.exercises import check, compare, explain
+    from trialgaps.page.figures import forest, traces
+    from trialgaps.page.lessons import lesson
+    from trialgaps.page.text import bullets, effect_table, number, percent, say
     from trialgaps.report import Report
-    from trialgaps.show.exercises import check, compare, explain
-    from trialgaps.show.figures import forest, traces
-    from trialgaps.show.text import bullets, effect_table, number, percent, say
 
 __all__ = [
     "InputError",
@@ -39,12 +39,12 @@ _HOMES = {
     "analyse": "front",
     "Result": "front",
     "Report": "report",
-    "lesson": "lessons",
-    "check": "show.exercises",
-    "compare": "show.exercises",
-    "explain": "show.exercises",
-    "forest": "show.figures",
-    "traces": "show.figures",
+    "lesson": "page.lessons",
+    "check": "page.exercises",
+    "compare": "page.exercises",
+    "explain": "page.exercises",
+    "forest": "page.figures",
+    "traces": "page.figures",
 }
 
 moved.install()
@@ -53,7 +53,7 @@ moved.install()
 def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module 'trialgaps' has no attribute {name!r}")
-    return getattr(import_module(f"trialgaps.{_HOMES.get(name, 'show.text')}"), name)
+    return getattr(import_module(f"trialgaps.{_HOMES.get(name, 'page.text')}"), name)
 
 
 def __dir__() -> list[str]:

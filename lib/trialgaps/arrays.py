@@ -28,3 +28,10 @@ def unlog(values: Any, log: bool = True) -> Any:
     """Back from logs, if `log`. An interval on almost no degrees of freedom may quietly reach infinity."""
     with np.errstate(over="ignore"):
         return np.exp(values) if log else values
+
+
+def observed_mean(values: Floats, axis: int | tuple[int, ...] = -1) -> Floats:
+    """The mean of what is not NaN, and quietly NaN if nothing is."""
+    seen = ~np.isnan(values)
+    n = seen.sum(axis=axis)
+    return np.where(seen, values, 0).sum(axis=axis) / np.where(n > 0, n, np.nan)

@@ -10,12 +10,12 @@ from contextlib import suppress
 from pathlib import Path
 
 from trialgaps import __version__
-from trialgaps.bundle import DATASETS, ROOT
+from trialgaps.bundle import ROOT
 from trialgaps.catalogue import NOTEBOOKS, find_notebook
 from trialgaps.errors import InputError, listing
-from trialgaps.parameters import declared, from_text, settle
 from trialgaps.publish import skip_iri_grammar
 from trialgaps.publish.signals import interrupt_on_stop
+from trialgaps.settings import declared, from_text, settle
 
 MANIFEST = Path("reports", "reports.toml")
 
@@ -112,9 +112,9 @@ def _list(options: argparse.Namespace) -> None:
     """List the notebooks and the bundled data."""
     for notebook in NOTEBOOKS:
         _entry(notebook.name, notebook.question)
-        for name in notebook.datasets:
-            default = " (default)" * (name == notebook.datasets[0])
-            _entry(f"    --data {name}{default}", DATASETS[name].description, 8)
+        for name, dataset in notebook.datasets.items():
+            default = " (default)" * (name == notebook.default_data)
+            _entry(f"    --data {name}{default}", dataset.description, 8)
 
 
 def _params(options: argparse.Namespace) -> None:

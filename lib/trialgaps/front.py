@@ -7,22 +7,22 @@ import textwrap
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 from markupsafe import Markup
 
-from trialgaps.analyses.study import load, open_sources
-from trialgaps.bundle import AUTO, DATASETS
-from trialgaps.catalogue import SIMULATION_RULES, Notebook, find_notebook
+from trialgaps.bundle import AUTO
+from trialgaps.catalogue import DATASETS, find_notebook
 from trialgaps.errors import InputError, in_python, joined
-from trialgaps.parameters import TABLES, declared, settle
+from trialgaps.notebook import Notebook
+from trialgaps.page import reading as words
 from trialgaps.publish.folder import private_folder
 from trialgaps.publish.run import Job, run
 from trialgaps.read.source import Source
-from trialgaps.show import reading as words
+from trialgaps.settings import SIMULATION_RULES, TABLES, declared, settle
+from trialgaps.study import load, open_sources
 
 
 def analyse(notebook: str, data: str | os.PathLike[str] | pd.DataFrame = "", **parameters: Any) -> "Result":
@@ -68,9 +68,7 @@ class Result:
     @cached_property
     def details(self) -> Any:
         """The fitted models and the report's tables, which the notebooks show. Not a stable interface."""
-        topic = self._notebook.topic
-        report = getattr(import_module(f"trialgaps.show.{topic}_report"), f"{topic.capitalize()}Report")
-        return report(self._study, self._settings)
+        return self._notebook.details()(self._study, self._settings)
 
     @cached_property
     def reading(self) -> pd.DataFrame:
@@ -81,7 +79,7 @@ class Result:
     @property
     def comparison(self) -> str:
         """Who was compared with whom, on what, at which visit, and adjusted for what."""
-        return words.comparison(self._study)
+        return self._study.comparison()
 
     @cached_property
     def headline(self) -> str:
@@ -134,7 +132,7 @@ class Result:
         )
         return (
             headline,
-            f"{words.comparison(self._study, alone=False)} {words.gaps(self._study)}",
+            f"{self._study.comparison(alone=False)} {self._study.gaps_in_words()}",
             warnings,
             more,
         )
@@ -150,7 +148,7 @@ class Result:
         """The settings, with each file named without its folder."""
         names = {role: source.name for role, source in self._sources.items()}
         if self._sources["data"].dataset:
-            names["data"] = self._settings["data"] or self._notebook.datasets[0]
+            names["data"] = self._settings["data"] or self._notebook.default_data
         return {**self._settings, **names}
 
     def _run(

@@ -15,11 +15,11 @@ import pandas as pd
 from IPython.core.getipython import get_ipython
 from markupsafe import Markup
 
-from trialgaps.catalogue import Notebook
 from trialgaps.errors import joined
-from trialgaps.parameters import TABLES, declared
-from trialgaps.show import text
-from trialgaps.show.progress import Ticker
+from trialgaps.notebook import Notebook
+from trialgaps.page import text
+from trialgaps.page.progress import Ticker
+from trialgaps.settings import TABLES, declared
 
 State = dict[str, Hashable]  # parameters, each with the fingerprint of a value
 
@@ -93,7 +93,7 @@ class Session:
         tags = self.shell.kernel.get_parent().get("metadata", {}).get("tags", ())
         belongs = "walkthrough" in tags or "".join(lines).strip() in self.walkthrough
         if belongs and not wants_walkthrough(self.shell.user_ns.get("data")):
-            return ["__import__('trialgaps.live').live.skipped()\n"]
+            return [f"__import__('sys').modules[{__name__!r}].{skipped.__name__}()\n"]
         return lines
 
     def _before(self, _info: Any) -> None:

@@ -4,7 +4,6 @@ import json
 import os
 import pickle
 from collections.abc import Iterable, Mapping
-from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +12,19 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from trialgaps import __version__
-from trialgaps.analyses.export import write_csv
 from trialgaps.bundle import AUTO
-from trialgaps.catalogue import SIMULATION_RULES, find_notebook
+from trialgaps.catalogue import find_notebook
 from trialgaps.errors import InputError, joined
+from trialgaps.export import write_csv
 from trialgaps.front import Result, analyse
 from trialgaps.live import HIDE_WALKTHROUGH, Session, State, fingerprint, wants_walkthrough
-from trialgaps.parameters import declared, from_namespace
+from trialgaps.page.figures import show_figure
+from trialgaps.page.reading import column_table, decision_table
+from trialgaps.page.tables import show_table
+from trialgaps.page.text import each, publish
 from trialgaps.publish.run import INPUTS
 from trialgaps.read.table import Table
-from trialgaps.show.figures import show_figure
-from trialgaps.show.reading import column_table, comparison, decision_table
-from trialgaps.show.tables import show_table
-from trialgaps.show.text import each, publish
+from trialgaps.settings import SIMULATION_RULES, declared, from_namespace
 
 
 class Report:
@@ -44,7 +43,7 @@ class Report:
         self._live = live and not self._handed_over
         self._session = Session.start(self._notebook) if self._live else None
         self._read()
-        self.draw = import_module(f"trialgaps.show.{self._notebook.topic}_figures")
+        self.draw = self._notebook.figures()
         self._summary: dict[str, Any] = {
             "question": self._notebook.question,
             "synthetic": self._table.synthetic,
@@ -127,7 +126,7 @@ class Report:
         """Show the answer, with the reader's warnings and these. The headline also goes on the index page."""
         cautions = list(dict.fromkeys(self.found._word([*self._table.warnings, *warnings])))
         self._summary |= {"headline": headline, "comparison": self.found.comparison, "warnings": cautions}
-        compared, rest = comparison(self.study, alone=False), list(filter(None, paragraphs))
+        compared, rest = self.study.comparison(alone=False), list(filter(None, paragraphs))
         if self._table.synthetic:
             headline = f"On synthetic data: {headline}"
         caution = Markup('<p class="warning"><strong>Warning.</strong> {}</p>')

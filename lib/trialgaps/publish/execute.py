@@ -11,8 +11,8 @@ import papermill
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_client.utils import run_sync  # type: ignore[attr-defined]
 
-from trialgaps.catalogue import Notebook
 from trialgaps.errors import InputError
+from trialgaps.notebook import Notebook
 
 
 class NotebookError(RuntimeError):

@@ -13,17 +13,23 @@ from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from jupyter_client.utils import run_sync  # type: ignore[attr-defined]
 
+from trialgaps.catalogue import find_notebook
 from trialgaps.publish.signals import handled_by
 
-# Every notebook needs these. What they create lasts for the whole run, so the collector need never visit it.
-WARM_UP = (
-    "import gc; gc.disable(); import trialgaps.report, trialgaps.show.{topic}_report;"
-    " gc.freeze(); gc.enable(); del gc, trialgaps"
-)
+
+def warm_up(notebook: str) -> str:
+    """Code that loads what the notebook will need. That lasts for the whole run, so the collector need never
+    visit it.
+    """
+    return (
+        f"import gc; gc.disable(); from {find_notebook.__module__} import {find_notebook.__name__} as find;"
+        f" from trialgaps import Report; find({notebook!r}).details(); gc.freeze(); gc.enable();"
+        " del gc, find, Report"
+    )
 
 
 @contextmanager
-def started_kernel(topic: str, edition: str, folder: Path) -> Iterator[AsyncKernelManager]:
+def started_kernel(notebook: str, edition: str, folder: Path) -> Iterator[AsyncKernelManager]:
     """Start a kernel, without waiting for it. A request to stop ends it, and raises KeyboardInterrupt."""
     environment = {
         # Our matrices are small: threads gain nothing, and slow reports that are built side by side.
@@ -32,10 +38,7 @@ def started_kernel(topic: str, edition: str, folder: Path) -> Iterator[AsyncKern
         "TRIALGAPS_OUTPUT": str(folder),
         "TRIALGAPS_EDITION": edition,
     }
-    arguments = [
-        "--HistoryManager.hist_file=:memory:",
-        f"--IPKernelApp.exec_lines={WARM_UP.format(topic=topic)}",
-    ]
+    arguments = ["--HistoryManager.hist_file=:memory:", f"--IPKernelApp.exec_lines={warm_up(notebook)}"]
     processes: list[Popen[bytes]] = []
     clients = []
     stopped = preparing = False  # not Events: a second signal inside one's lock would deadlock

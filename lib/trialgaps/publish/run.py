@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from trialgaps import __version__
-from trialgaps.catalogue import Notebook
+from trialgaps.notebook import Notebook
 from trialgaps.publish.folder import staged
 
 FORMAT = 1  # of run.json, and of the manifest
@@ -37,7 +37,7 @@ def run(
         from trialgaps.publish.kernel import started_kernel  # a mistake in the input should not wait for it
 
         (new / INPUTS).write_bytes(inputs)
-        with started_kernel(notebook.topic, edition, new) as kernel:
+        with started_kernel(notebook.name, edition, new) as kernel:
             # These take two seconds to import, which the kernel spends on its own imports.
             from trialgaps.publish.execute import execute
             from trialgaps.publish.render import render_report

@@ -9,9 +9,9 @@ import pandas as pd
 from trialgaps.arrays import Integers
 from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, joined, listing, option
+from trialgaps.files.cells import MISSING
 from trialgaps.limits import check_size
 from trialgaps.read import names
-from trialgaps.read.cells import MISSING
 from trialgaps.read.table import Table
 from trialgaps.read.trial import Trial, determines
 

@@ -9,8 +9,8 @@ import pandas as pd
 from trialgaps.arrays import Flags
 from trialgaps.bundle import AUTO
 from trialgaps.errors import agree, count, joined, listing, option
+from trialgaps.files.cells import split_result
 from trialgaps.read import names
-from trialgaps.read.cells import split_result
 from trialgaps.read.table import Table
 from trialgaps.read.trial import Trial, determines
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 from trialgaps.arrays import Floats
 from trialgaps.errors import count, option
+from trialgaps.files.cells import fold
 from trialgaps.read import order, times
-from trialgaps.read.cells import fold
 from trialgaps.read.trial import Trial
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from trialgaps.arrays import Floats, Integers
 from trialgaps.bundle import AUTO
 from trialgaps.errors import count, listing, option
+from trialgaps.files.cells import split_result
 from trialgaps.limits import check_size
 from trialgaps.read import names, results, status
-from trialgaps.read.cells import split_result
 from trialgaps.read.trial import Trial
 
 _CATEGORY = (

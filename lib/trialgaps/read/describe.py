@@ -5,17 +5,15 @@ from copy import deepcopy
 from dataclasses import replace
 from typing import Any
 
+from trialgaps.cytokine.read import wide_panel
 from trialgaps.limits import LIMITS, check_panel, check_size, may_be_too_many
 from trialgaps.read import (
     arms,
     baseline,
     cdisc,
-    clock,
     copies,
     covariates,
     exports,
-    nonmem,
-    occasions,
     plausible,
     records,
     results,
@@ -26,11 +24,11 @@ from trialgaps.read import (
     status,
     times,
     wide,
-    wide_panel,
 )
 from trialgaps.read.source import Source
 from trialgaps.read.table import table_of
 from trialgaps.read.trial import Needs, Trial, determines, distinct
+from trialgaps.theophylline.read import clock, nonmem, occasions
 
 Step = Callable[[Trial], Trial]
 # These decide which rows and columns there are, so nothing can be read past a problem in one of them.

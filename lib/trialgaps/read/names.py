@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from functools import lru_cache
 
-from trialgaps.read.cells import bare
+from trialgaps.files.cells import bare
 
 _NUMBERED = "(?:id|identifier|no|nr|num|number|code|name)"
 _PERSON = "subject|subj|patient|pat|pt|participant|volunteer|person|animal|mouse|rat|donor|individual"

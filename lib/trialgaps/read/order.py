@@ -9,8 +9,8 @@ import pandas as pd
 
 from trialgaps.arrays import Floats, Integers
 from trialgaps.errors import InputError, listing, option
+from trialgaps.files.cells import fold, natural_order
 from trialgaps.read import names, times
-from trialgaps.read.cells import fold, natural_order
 from trialgaps.read.trial import Trial
 
 _LATER_PHASE = r"\b(?:follow ?up|fu|off|extension|after|post(?! ?(?:base|dos|rand))\w*)\b"

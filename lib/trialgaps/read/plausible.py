@@ -9,7 +9,7 @@ import pandas as pd
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.bundle import AUTO
 from trialgaps.errors import count, listing, option
-from trialgaps.read.cells import BLANK
+from trialgaps.files.cells import BLANK
 from trialgaps.read.trial import Trial
 
 _CODES = (99, 999, 9999, 99999, 888, 8888, 777, 7777, 998, 997, 999.9, 99.9)

@@ -7,9 +7,10 @@ import pandas as pd
 
 from trialgaps.arrays import Flags, Integers
 from trialgaps.errors import count, listing, option
-from trialgaps.read import cdisc, names, nonmem
-from trialgaps.read.cells import fold
+from trialgaps.files.cells import fold
+from trialgaps.read import cdisc, names
 from trialgaps.read.trial import Trial, determines, distinct
+from trialgaps.theophylline.read import nonmem
 
 _MIXES = r"PARAMCD|[A-Z]{2}TESTCD|[A-Z]{2}SPEC|DVID|CMT"
 _REPLICATE = (

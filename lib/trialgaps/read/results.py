@@ -12,9 +12,9 @@ import pandas as pd
 from trialgaps.arrays import Flags, Floats
 from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, count, listing, option, suggestion
+from trialgaps.files.cells import BLANK, NO_RESULT, bare, is_result, readings, split_result
+from trialgaps.files.units import is_unit
 from trialgaps.read import names, status
-from trialgaps.read.cells import BLANK, NO_RESULT, bare, is_result, readings, split_result
-from trialgaps.read.files.units import is_unit
 from trialgaps.read.table import Table
 from trialgaps.read.trial import Trial
 

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.bundle import AUTO
-from trialgaps.designs import STRATEGIES
+from trialgaps.cirrhosis.design import STRATEGIES
+from trialgaps.cytokine.read import analytes
 from trialgaps.errors import listing, option
 from trialgaps.limits import LIMITS
-from trialgaps.read import analytes, arms, cdisc, covariates, names, nonmem, results, status, subjects, times
+from trialgaps.read import arms, cdisc, covariates, names, results, status, subjects, times
 from trialgaps.read.trial import Trial, determines, distinct
+from trialgaps.theophylline.read import nonmem
 
 TITLES = {
     "group": "Arm",

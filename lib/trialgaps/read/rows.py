@@ -9,11 +9,12 @@ import pandas as pd
 
 from trialgaps.arrays import Flags
 from trialgaps.errors import InputError, count, joined, listing, option, unused
-from trialgaps.read import cdisc, names, nonmem
-from trialgaps.read.cells import bare, fold, readings
+from trialgaps.files.cells import bare, fold, readings
+from trialgaps.read import cdisc, names
 from trialgaps.read.source import Source
 from trialgaps.read.table import Table, table_of
 from trialgaps.read.trial import Trial
+from trialgaps.theophylline.read import nonmem
 
 _COMPARISONS = {">": operator.ge, "<": operator.le}
 

@@ -9,9 +9,9 @@ import numpy as np
 from trialgaps.arrays import Floats
 from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, joined, listing, option, suggestion
+from trialgaps.files.cells import fold
 from trialgaps.limits import check_size
 from trialgaps.read import baseline, copies, order, times
-from trialgaps.read.cells import fold
 from trialgaps.read.trial import Schedule, Trial
 
 

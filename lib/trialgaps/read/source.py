@@ -6,10 +6,11 @@ from pathlib import Path
 import pandas as pd
 
 from trialgaps.brief import frozen
-from trialgaps.bundle import DATASETS, Dataset
+from trialgaps.bundle import Dataset
+from trialgaps.catalogue import DATASETS
 from trialgaps.errors import InputError, listing
+from trialgaps.files import Sheet, read_file, read_frame
 from trialgaps.limits import check_size
-from trialgaps.read.files import Sheet, read_file, read_frame
 
 
 @frozen

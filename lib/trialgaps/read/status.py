@@ -9,8 +9,8 @@ import pandas as pd
 from trialgaps.arrays import Flags, Floats
 from trialgaps.bundle import AUTO
 from trialgaps.errors import option
+from trialgaps.files.cells import ABOVE, BELOW, NO, NO_RESULT, YES, bare, fold, split_result, tidy
 from trialgaps.read import names
-from trialgaps.read.cells import ABOVE, BELOW, NO, NO_RESULT, YES, bare, fold, split_result, tidy
 from trialgaps.read.table import Table
 from trialgaps.read.trial import Trial, determines
 

@@ -13,7 +13,7 @@ from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.brief import frozen
 from trialgaps.bundle import Dataset
 from trialgaps.errors import InputError, count, listing, option, suggestion, unused
-from trialgaps.read.cells import (
+from trialgaps.files.cells import (
     MISSING,
     NO,
     YES,
@@ -25,7 +25,7 @@ from trialgaps.read.cells import (
     tidy,
     with_noun,
 )
-from trialgaps.read.files.sheet import OPENING
+from trialgaps.files.sheet import OPENING
 from trialgaps.read.reading import Reading
 from trialgaps.read.source import Source
 

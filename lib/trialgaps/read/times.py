@@ -10,7 +10,7 @@ import numpy as np
 
 from trialgaps.arrays import Floats
 from trialgaps.brief import frozen
-from trialgaps.read.cells import fold, readings, tidy
+from trialgaps.files.cells import fold, readings, tidy
 
 _UNITS = {"min minute": 1 / 1440, "h hr hour": 1 / 24, "d day": 1, "w wk week": 7, "m mo mth month": 30.4375}
 DAYS = {

@@ -9,8 +9,8 @@ import pandas as pd
 
 from trialgaps.bundle import AUTO
 from trialgaps.errors import joined, listing, option, unused
+from trialgaps.files.cells import bare
 from trialgaps.read import names, times
-from trialgaps.read.cells import bare
 from trialgaps.read.results import share_of_results
 from trialgaps.read.table import Table
 from trialgaps.read.trial import Trial

@@ -1,0 +1,1 @@
+"""The steps that only the file of a trial with dropout needs."""

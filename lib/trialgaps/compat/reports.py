@@ -1,0 +1,70 @@
+"""The report classes of release 0.1, which are handed their fits instead of making them."""
+
+import pandas as pd
+
+from trialgaps.cirrhosis.design import Visits
+from trialgaps.cirrhosis.model.mmrm import Mmrm
+from trialgaps.cirrhosis.model.reference import ReferenceBased
+from trialgaps.cirrhosis.model.selection_maxima import LikelihoodFits
+from trialgaps.cirrhosis.model.selection_posterior import Posterior
+from trialgaps.cirrhosis.read.study import VisitStudy
+from trialgaps.cirrhosis.report.details import DropoutReport
+from trialgaps.cytokine.model.methods import PanelAnalysis
+from trialgaps.cytokine.read.study import PanelStudy
+from trialgaps.cytokine.report.details import AssayReport
+from trialgaps.gabapentin.model.methods import PeriodAnalysis
+from trialgaps.gabapentin.read.study import PeriodStudy
+from trialgaps.gabapentin.report.details import PeriodsReport
+from trialgaps.theophylline.model.compartment import CompartmentFit
+from trialgaps.theophylline.model.completion import Completed
+from trialgaps.theophylline.model.exposure import Exposure
+from trialgaps.theophylline.model.ranking import Ranking
+from trialgaps.theophylline.read.study import CurveStudy
+from trialgaps.theophylline.report.details import CurvesReport
+
+
+class VisitReport(DropoutReport):
+    def __init__(
+        self,
+        study: VisitStudy,
+        trial: Visits,
+        mmrm: Mmrm,
+        likelihood: LikelihoodFits,
+        posteriors: dict[float, Posterior],
+        reference: ReferenceBased,
+        trends: dict[str, pd.DataFrame],
+        confidence: float,
+    ) -> None:
+        super().__init__(study, {"confidence": confidence})
+        self.trial, self.mmrm, self.likelihood, self.posteriors = trial, mmrm, likelihood, posteriors
+        self.reference, self.trends = reference, trends
+
+
+class PanelReport(AssayReport):
+    def __init__(self, study: PanelStudy, analysis: PanelAnalysis, confidence: float) -> None:
+        settings = {"confidence": confidence, "imputations": len(analysis.completed), "seed": analysis.seed}
+        super().__init__(study, settings)
+        self.analysis = analysis
+
+
+class PeriodReport(PeriodsReport):
+    def __init__(self, study: PeriodStudy, analysis: PeriodAnalysis, confidence: float) -> None:
+        super().__init__(study, {"confidence": confidence})
+        self.analysis, self.primary_fit = analysis, analysis.adjusted
+
+
+class CurveReport(CurvesReport):
+    def __init__(
+        self,
+        study: CurveStudy,
+        constant: CompartmentFit,
+        growing: CompartmentFit | None,
+        ranking: Ranking,
+        completed: Completed,
+        exposure: Exposure,
+        imputations: int,
+        confidence: float,
+    ) -> None:
+        super().__init__(study, {"confidence": confidence, "imputations": imputations})
+        self.constant, self.growing, self.ranking = constant, growing, ranking
+        self.completed, self.exposure = completed, exposure

@@ -1,0 +1,1 @@
+"""The models and imputations for assay results beyond a limit."""

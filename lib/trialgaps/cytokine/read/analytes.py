@@ -1,0 +1,97 @@
+"""The columns of a file that has one for each analyte."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from trialgaps.bundle import AUTO
+from trialgaps.errors import listing, option
+from trialgaps.files.cells import natural_order
+from trialgaps.read import names, results, times
+from trialgaps.read.trial import Trial
+
+_NOT_ANALYTES = (
+    r"age.{0,5}|sex|gender|weight|wt|height|bmi|dose|plate|batch|well|site|centre|center|seq|sequence|day|week"
+    r"|time|visit|visitn|sample|obs|row|index|x|dilution|rep|replicate|run|year|column\d+|unnamed\d+"
+    r"|.*(?:(?<!lip)(?<!ac)id|num|number|code|[lu]loq)|(?:plate|batch|site|visit|run|sample)(?:no|nr)"
+)
+
+
+def choose(trial: Trial) -> Trial:
+    """The columns that are named, or else all that look like results."""
+    table, asked = trial.table, trial.settings["outcome"]
+    if len(asked) > 1:
+        columns, why = [table.find("outcome", name) for name in asked], "The parameter outcome names it."
+    elif asked in ([AUTO], []):
+        taken = set(results.companions(table, table.free).values())
+        columns = [c for c in trial.spare if c not in taken and may_be_one(c) and holds_results(trial, c)]
+        columns = [c for c in columns if not _numbers_the_rows(trial, c)] or columns
+        why = "No outcome was named, so every column that holds results is analysed."
+        _warn_of_series(trial, columns)
+    else:
+        return trial
+    if both := set(columns) & {*trial.covariates, *trial.roles.values()}:
+        raise trial.problem(
+            f"column {min(both)!r} cannot be both an outcome and part of the design (such as the arm or a"
+            " covariate)."
+        )
+    columns = sorted(set(columns), key=natural_order)
+    if len(columns) > 1 and ("analyte" in trial.roles or "status" in trial.roles):
+        raise trial.problem(
+            "the file has several columns of results, but an analyte or status column can describe only one."
+            " Name just one column of results in the parameter outcome."
+        )
+    for column in columns:
+        trial.reading.take(column, "Analyte" if len(columns) > 1 else "Outcome", why)
+    trial.reading.guesses["outcome"] = columns
+    return replace(trial, outcomes=tuple(columns))
+
+
+def _numbers_the_rows(trial: Trial, column: str) -> bool:
+    """Whole numbers that never repeat, where measurements so close together would tie many times."""
+    table = trial.table
+    if not all(cell.isdecimal() for cell in table.opening[column][:9]) or not table.cells[column].is_unique:
+        return False
+    values = table.glance(column)
+    return bool((values % 1 == 0).all() and len(values) ** 2 > 14 * np.ptp(values))
+
+
+def _warn_of_series(trial: Trial, columns: list[str]) -> None:
+    """bmd1 to bmd5 are one measure at five visits if they are alike in size and go together."""
+    stems: dict[str, dict[int, str]] = {}
+    for column in columns if len(columns) <= 200 and "period" not in trial.roles else ():
+        if parts := re.fullmatch(r"(.*?\D)[\W_]*(\d+)", column):
+            stems.setdefault(parts[1].rstrip("._- "), {})[int(parts[2])] = column
+    for stem, own in stems.items():
+        if not 3 <= len(own) <= 26 or min(own) > 1:
+            continue
+        values = pd.DataFrame({column: trial.table.glance(column) for column in own.values()})
+        together = values.corr("spearman").to_numpy()[np.triu_indices(len(own), 1)]
+        if np.median(together) > 0.4 and values.median().abs().max() < 5 * values.median().abs().min():
+            trial.reading.warn(
+                f"{listing(own.values(), 6)} may be one measure at {len(own)} visits, but each is analysed as"
+                f" a separate analyte. If they are visits, add {option('outcome', stem)}. If they are"
+                " analytes, list them all in the parameter outcome."
+            )
+
+
+def may_be_one(name: str) -> bool:
+    return not re.fullmatch(_NOT_ANALYTES, names.stem(name))
+
+
+def holds_results(trial: Trial, column: str) -> bool:
+    """Whether a column holds results, and not a flag, a code or a row number."""
+    table = trial.table
+    if results.share_of_results(table, column) <= 0.5 or column in table.codes:
+        return False
+    if len({cell for cell in table.opening[column][:9] if re.fullmatch(r"\d+\.\d*[1-9]", cell)}) > 1:
+        return True  # fractions count nothing, and this saves reading a large panel twice
+    if table.is_flag(column):
+        return False
+    if results.has_marks(table, column):  # marks among blanks, with no number, only qualify another column
+        return bool(table.cells[column].str.contains(r"\d").any() or (table.cells[column] != "").mean() > 0.9)
+    values = table.glance(column)
+    counts = times.counts_up(values) and (len(set(values)) < 5 or len(set(values)) == len(values))
+    return not (counts or table.cells[column].nunique() == 1)

@@ -1,0 +1,331 @@
+"""The description of assay results, wide or long, becomes a checked `Panel`."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from trialgaps.arrays import Floats, Integers, by_subject, padded
+from trialgaps.brief import frozen
+from trialgaps.bundle import AUTO
+from trialgaps.cytokine.design import Panel
+from trialgaps.errors import agree, count, joined, listing, option
+from trialgaps.limits import check_panel, check_size
+from trialgaps.read import arms, covariates, names, times
+from trialgaps.read.describe import account_for_the_rest, describe
+from trialgaps.read.results import share_of_results
+from trialgaps.read.source import Source
+from trialgaps.read.summary import adjusted_for, arms_compared, how_many
+from trialgaps.read.table import Table
+from trialgaps.read.trial import Needs, Trial
+
+NEEDS = Needs(
+    ("group", "outcome"),
+    ("analyte", "subject", "period", "status", "lloq", "uloq"),
+    "period",
+    censoring=True,
+    panel=True,
+    log=True,
+)
+
+
+@frozen
+class PanelStudy:
+    """A file of assay results after reading: its table, and its samples arranged for analysis."""
+
+    table: Table
+    samples: Panel  # every sample, at its visit
+    rows: Integers  # each one's position in the table, as (analytes, samples); -1 in the padding
+    reported: Floats  # the measured ones as they were read, before any logarithm
+    compared: Panel  # the samples that effects rest on: those under treatment, and each subject's baseline
+    panel: Panel  # the samples under treatment, with the visit as a covariate, for one effect over all visits
+    columns: list[str]  # of results: one for each analyte, or one for all
+    terms: list[str]  # the columns that the effects are adjusted for
+    visits: tuple[str, ...]  # under treatment; in a crossover, the periods
+    primary: str  # the visit that the answer is for, or nothing if there are no visits
+    crossover: bool
+
+    def comparison(self, alone: bool = True) -> str:
+        table, panel = self.table, self.panel
+        unit, sizes = "sample", panel.per_arm(panel.arm >= 0).max(axis=0)
+        if column := table.roles.get("subject"):
+            unit, sizes = (
+                "subject",
+                table.cells.groupby(table.roles["group"])[column].nunique()[list(panel.arms)].to_numpy(),
+            )
+        what = (
+            joined(panel.analytes) if len(panel.analytes) < 5 else f"each of {len(panel.analytes):,} analytes"
+        )
+        if panel.log:
+            what += " (analysed as logs)"
+        at = f" at {table.in_words('period', self.primary)}" if self.primary else ""
+        from_baseline = bool(self.compared.before or (len(panel.arms) == 1 and self.samples.before))
+        if len(panel.arms) == 1:
+            measure = f"the change from baseline in {what}" if from_baseline else f"the mean of {what}"
+            group = f"One group of {count(sizes[0], unit)}"
+            return f"{group} was summarised by {measure}{at}, {adjusted_for(self.terms)}."
+        terms = ["the baseline value", *self.terms] if from_baseline else self.terms
+        if not self.crossover:
+            return f"{arms_compared(panel.arms, sizes, unit, 'group')} on {what}{at}, {adjusted_for(terms)}."
+        everyone = table.cells[table.roles["subject"]].nunique()
+        arms = arms_compared(panel.arms, None if (sizes == everyone).all() else sizes, unit, "treatment")
+        return (
+            f"{arms} on {what}, {adjusted_for(terms)}. This is a crossover of {count(everyone, 'subject')},"
+            " so treatments are compared within subjects."
+        )
+
+    def gaps_in_words(self) -> str:
+        panel = self.samples
+        kinds = {
+            "below the assay's lower limit": panel.below,
+            "above the assay's upper limit": panel.above,
+            "missing": panel.missing,
+        }
+        return how_many(
+            count((panel.arm >= 0).sum(), "result"), kinds, "missing or beyond a limit of the assay"
+        )
+
+
+def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PanelStudy:
+    described = describe(sources, NEEDS, settings)
+    _warn_of_design(described)
+    _warn_of_replicates(described)
+    _warn_of_a_baseline_column(described)
+    account_for_the_rest(described)
+    found = _with_absent(_with_known_arms(described))
+    table, early, crossover = found.table, found.before_treatment, found.crosses
+    treated, period = found.keep(~early), found.roles.get("period", "")
+    if crossover and found.primary:
+        raise found.problem(
+            "primary_visit is set, but a crossover compares the arms over all its periods. To analyse one"
+            f" period alone, add {option('where', f'{period}={found.primary}')}."
+        )
+    present = set(treated.table.cells[period]) if period else set()
+    visits = tuple(label for label in found.schedule.labels if label in present) if found.schedule else ()
+    adjusting = [*found.covariates, period] if len(visits) > 1 else list(found.covariates)
+    terms = covariates.independent(treated, _arms(treated), _terms(treated, adjusting))
+    panel = _panel(treated, list(terms.values()))[0]
+    check_panel(table.name, panel.low.size, settings["imputations"], panel.subject is not None)
+    arms.refuse_small(found, panel.per_arm(~panel.missing).max(axis=0), "results")
+
+    adjusted = [c for c in covariates.adjusted(adjusting, terms) if crossover or c != period]
+    # A term that was left out stays out. One that only the baseline samples have is added.
+    lost = _terms(treated, adjusted).keys() - terms.keys()
+    values = [
+        own for name, own in _terms(found, [c for c in adjusted if c != period]).items() if name not in lost
+    ]
+    if crossover:
+        for name, own in _terms(treated, [c for c in adjusted if c == period]).items():
+            if name in terms:
+                values.append(np.full(len(early), own.mean()))
+                values[-1][~early] = own
+    labels, visit, before = _visits(found, () if crossover else visits)
+    samples, rows = _panel(found, values, visit)
+    samples = replace(samples, visits=labels, before=before)
+    reported = found.measured[np.arange(len(found.outcomes))[:, None], rows]
+    compared, primary = _compared(found, samples, rows), "" if crossover else _primary(found, samples, visits)
+    return PanelStudy(
+        table,
+        samples,
+        rows,
+        reported,
+        compared,
+        panel,
+        list(found.outcomes),
+        adjusted,
+        visits,
+        primary,
+        crossover,
+    )
+
+
+def _terms(found: Trial, columns: list[str]) -> dict[str, Floats]:
+    factors = (*found.factors, found.roles.get("period"))
+    return {name: own for c in columns for name, own in covariates.terms(found, c, c in factors).items()}
+
+
+def _arms(found: Trial) -> Integers:
+    """Each row's arm. One from before treatment has its subject's, whatever it is labelled; -1 if unknown."""
+    arm = pd.Series(pd.Index(found.arms).get_indexer(found.text("group")))
+    if "subject" in found.roles:
+        later = arm.mask(found.before_treatment).groupby(found.level("subject")).transform("first")
+        arm = arm.mask(found.before_treatment & later.notna(), later)
+    return arm.to_numpy(int)
+
+
+def _with_known_arms(found: Trial) -> Trial:
+    return found.leave_out(_arms(found) < 0, "from before treatment, whose arm is not known")
+
+
+def _panel(found: Trial, terms: list[Floats], visit: Integers | None = None) -> tuple[Panel, Integers]:
+    """The rows as a panel, and each sample's row."""
+    table, arm, low, high = found.table, _arms(found), found.value("low"), found.value("high")
+    if found.log:
+        low, high = (np.log(bound, out=bound.copy(), where=np.isfinite(bound)) for bound in (low, high))
+    x = np.column_stack([np.ones(len(arm)), np.eye(len(found.arms))[arm, 1:], *terms])
+    subject = table.labels(found.roles["subject"])[1] if "subject" in found.roles else np.zeros(len(arm), int)
+
+    # Each analyte's samples go in an order of their own, so that the file's order cannot move a seeded draw.
+    keys = [*x.T, *([] if visit is None else [visit]), subject]
+    orders = [np.lexsort([low[i], high[i], *keys]) for i in range(len(low))]
+    if "analyte" in found.roles:
+        analytes, analyte = table.labels(found.roles["analyte"])
+        slots = by_subject(analyte[orders[0]], len(analytes))
+        rows = np.where(slots >= 0, orders[0][slots], -1)
+    else:
+        analytes, rows = found.outcomes, np.array(orders)
+    check_size(table.name, "analytes", len(analytes))
+    repeated = "subject" in found.roles and np.bincount(subject[rows[0][rows[0] >= 0]]).max() > 1
+    source = np.arange(len(low))[:, None]
+    panel = Panel(
+        analytes,
+        found.arms,
+        low[source, rows],
+        high[source, rows],
+        padded(x, rows),
+        arm[rows],
+        subject[rows] if repeated else None,
+        found.log,
+        None if visit is None else visit[rows],
+    )
+    return panel.only(rows >= 0), rows
+
+
+def _visits(found: Trial, treated: tuple[str, ...]) -> tuple[tuple[str, ...], Integers, int]:
+    """The visits' labels, each row's position among them, and how many come before treatment."""
+    early = found.before_treatment
+    if not treated or found.schedule is None:  # a crossover, or no more than a flag on the baseline
+        return (
+            ("Baseline", "") if early.any() else ("",),
+            (early.any() & ~early).astype(int),
+            int(early.any()),
+        )
+    text = found.text("period")
+    first = [label for label in found.schedule.labels if label in set(text[early]) - set(treated)]
+    # A flagged row at a visit under treatment is a late baseline.
+    text = text.mask(early & ~text.isin(first), first[-1] if first else "")
+    labels = (*(first or [""] * int(early.any())), *treated)
+    return labels, pd.Index(labels).get_indexer(text), len(labels) - len(treated)
+
+
+def _compared(found: Trial, samples: Panel, rows: Integers) -> Panel:
+    """Keep one baseline for each subject: the flagged sample, or else that of the baseline visit."""
+    before, when = samples.before, samples.when
+    chosen = np.zeros(when.shape, dtype=bool)
+    if before and samples.subject is not None and not found.crosses:
+        flagged = found.values.get("flagged", np.zeros(len(found.table.cells), dtype=bool))[rows]
+        rank = np.where((when < before) & (rows >= 0), (when == before - 1) + 2 * flagged, 0)
+        who = (samples.subject + samples.subject.size * np.arange(len(rows))[:, None]).ravel()
+        best = pd.Series(rank.ravel()).groupby(who).idxmax().to_numpy()
+        chosen.ravel()[best] = rank.ravel()[best] > 0
+    kept = int(chosen.any())
+    return replace(
+        samples.only((samples.arm >= 0) & (chosen | (when >= before))),
+        visit=(when - before + kept).clip(0),
+        visits=samples.visits[before - kept :],
+        before=kept,
+    )
+
+
+def _primary(found: Trial, samples: Panel, visits: tuple[str, ...]) -> str:
+    """The visit that was named, or else the last at which every arm has two results."""
+    if not visits:
+        return ""
+    sizes = samples.per_cell(samples.obtained).max(axis=0)
+    usable = [label for label in visits if sizes[:, samples.visits.index(label)].min() >= 2]
+    if found.primary and found.primary not in usable:
+        raise found.problem(
+            f"primary_visit is {found.primary!r}, but an arm has fewer than 2 results there. Choose another"
+            " visit."
+        )
+    primary = found.primary or (usable or visits)[-1]
+    if not found.primary and primary != visits[-1]:
+        found.reading.warn(
+            f"At {visits[-1]}, the last visit, an arm has fewer than 2 results. So the answer is for"
+            f" {primary} instead."
+        )
+    if len(visits) > 1:
+        why = (
+            "as set by the parameter primary_visit"
+            if found.primary
+            else "the last visit with results in every arm"
+        )
+        found.reading.note("Visits", f"The answer is for {found.table.in_words('period', primary)}, {why}.")
+        found.reading.guesses["primary_visit"] = primary
+    return primary
+
+
+def _warn_of_a_baseline_column(found: Trial) -> None:
+    """ADaM's BASE says nothing of censoring, so it cannot stand in for the baseline's own rows."""
+    table = found.table
+    free = [column for column in found.spare if not table.is_flag(column)]
+    named = [c for c in names.likely("baseline", free) if share_of_results(table, c) > 0.5]
+    if named and not found.before_treatment.any():
+        found.reading.warn(
+            f"The effects are not adjusted for the baseline, though {named[0]} seems to hold it. To adjust,"
+            " give the baseline results rows of their own, at a visit called Baseline. Otherwise add"
+            f" {option('ignore', named[0])}."
+        )
+
+
+def _warn_of_design(found: Trial) -> None:
+    several = "period" in found.roles and found.text("period").nunique() > 1
+    if several and "subject" not in found.roles and found.settings["subject"] == AUTO:
+        found.reading.warn(
+            "There are several visits but no column of subjects, so each sample is taken to come from a"
+            " different subject, and no effect is adjusted for a baseline. If the same subjects were sampled"
+            " more than once, add -p subject=COLUMN. Otherwise confirm by setting the parameter subject to"
+            " nothing."
+        )
+    early = [
+        c
+        for c in found.outcomes
+        if times.moments([c])[0].early in (0, 3) or any(n <= 0 for n, _ in times.moments([c])[0].spans)
+    ]
+    if early and len(early) < len(found.outcomes) and found.settings["outcome"] in ([AUTO], []):
+        found.reading.warn(
+            f"By name, {joined(early, 4)} {agree(len(early), 'seems', 'seem')} to have been measured before"
+            f" treatment, but {agree(len(early), 'is', 'are')} compared between the arms like any other"
+            " analyte. To avoid that, list the analytes to compare with -p outcome=FIRST,SECOND."
+        )
+
+
+def _warn_of_replicates(found: Trial) -> None:
+    if wells := [
+        c for c in found.outcomes if re.search(r"(?:rep|replicate|well|dup|duplicate)[\dab]$", names.stem(c))
+    ]:
+        found.reading.warn(
+            f"{listing(wells, 4)} may hold replicates (repeat measurements of one sample), but each column is"
+            " analysed as a separate analyte. To average them, give each replicate a row, and add -p"
+            " replicates=mean."
+        )
+
+
+def _with_absent(found: Trial) -> Trial:
+    """In a long file, a sample with no row for an analyte is missing for it."""
+    table = found.table
+    if not {"analyte", "subject"} <= found.roles.keys():
+        return found
+    design = [found.roles[role] for role in ("group", "period") if role in found.roles]
+    sample = pd.factorize(2 * table.level(found.roles["subject"], *design) + found.before_treatment)[0]
+    analytes, analyte = table.labels(found.roles["analyte"])
+    check_size(table.name, "rows", (sample.max() + 1) * len(analytes))
+    there = np.zeros((sample.max() + 1, len(analytes)), dtype=bool)
+    there[sample, analyte] = True
+    which, lacking = np.nonzero(~there)
+    like = np.unique(sample, return_index=True)[1][which]
+    values = {found.roles["analyte"]: np.array(analytes)[lacking]}
+    values |= {column: table.cells[column].to_numpy()[like] for column in (*design, *found.covariates)}
+    extra = [(0, 0), (0, len(like))]
+    marks = {name: found.values[name] for name in ("early", "flagged") if name in found.values}
+    again = np.append(np.arange(len(sample)), like)
+    added = {name: own[again] for name, own in marks.items()}
+    if "flagged" in added:  # an absent row is nobody's baseline
+        added["flagged"][len(sample) :] = False
+    return replace(found, table=table.with_rows(like, values, found.outcomes), values=added).with_values(
+        low=np.pad(found.value("low"), extra, constant_values=-np.inf),
+        high=np.pad(found.value("high"), extra, constant_values=np.inf),
+    )

@@ -1,1 +1,0 @@
-"""Filling gaps, and pooling what is estimated from the filled data."""

@@ -1,1 +1,0 @@
-"""Models: arrays or designs in, frozen dataclasses out."""

@@ -1,0 +1,1 @@
+"""Text, tables and figures, as a page shows them."""

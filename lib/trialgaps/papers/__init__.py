@@ -1,1 +1,0 @@
-"""Each paper's own procedures, audit and simulation studies."""

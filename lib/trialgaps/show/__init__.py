@@ -1,1 +1,0 @@
-"""Figures, tables and text, with users' text kept as text."""

@@ -1,0 +1,1 @@
+"""Models and pooling that two or more papers use."""

@@ -1,0 +1,234 @@
+"""Simulation studies of the questions that Purandare (2020) leaves open."""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from trialgaps.arrays import Flags, Floats, observed_mean
+from trialgaps.stats.pool import Inference, pool, t_inference
+from trialgaps.stats.simulation import each_trial, simulate
+from trialgaps.theophylline.design import Curves
+from trialgaps.theophylline.lesson.paper import simulate_curves
+from trialgaps.theophylline.model.compartment import (
+    CompartmentFit,
+    fit_compartment,
+    refit,
+    with_growing_error,
+)
+from trialgaps.theophylline.model.completion import draw_from_model, interval
+from trialgaps.theophylline.model.exposure import auc_and_cmax
+from trialgaps.theophylline.model.lines import MODELS, fit_lines, subset_rows
+from trialgaps.theophylline.model.ranking import RULES, line_predictions
+from trialgaps.theophylline.read.deletions import delete_case
+
+SCORES = {"ssi": "SSI", "penalised": "Penalised R²", "press": "PRESS"}
+_CHI2, _SLOPE, _SUBJECTS = (
+    "Chi-square test of fit, σ known",
+    "F test that the slope is zero",
+    "F test that subjects share a line",
+)
+TESTS = {
+    "chi2_population_thesis": (_CHI2, "Population line, the thesis's df"),
+    "chi2_population": (_CHI2, "Population line, residual df"),
+    "chi2_subject_thesis": (_CHI2, "Subject lines, the thesis's df"),
+    "chi2_subject": (_CHI2, "Subject lines, residual df"),
+    "f_slope": (_SLOPE, "Measured samples only"),
+    "f_slope_imputed": (_SLOPE, "Imputed values counted as data"),
+    "f_subjects": (_SUBJECTS, "Measured samples only"),
+    "f_subjects_imputed": (_SUBJECTS, "Imputed values counted as data"),
+    "f_ratio": (_SUBJECTS, "Plain ratio of the two SSI / df"),
+}
+
+
+def delete_at_random(curves: Curves, points: int, rng: np.random.Generator) -> Curves:
+    return curves.without(rng.choice(len(curves.value), points, replace=False))
+
+
+def deletion_study(curves: Curves, points: int, trials: int, seed: int) -> pd.DataFrame:
+    """Delete points at random. Per trial: each method's mean squared error on them, and whether each score
+    chose, among the thesis's three pairs of lines, one with the least such error."""
+    start = fit_compartment(curves)
+
+    def trial(rng: np.random.Generator) -> dict[str, float]:
+        gappy = delete_at_random(curves, points, rng)
+        return _judge(gappy, refit(gappy, start, tolerance=1e-3))
+
+    return each_trial(trial, trials, seed)
+
+
+def simulator_study(
+    model: CompartmentFit, subjects: int, points: int, trials: int, seed: int
+) -> pd.DataFrame:
+    """`deletion_study`, with new curves from `model` in every trial."""
+
+    def trial(rng: np.random.Generator) -> dict[str, float]:
+        gappy = delete_at_random(simulate_curves(model, rng, subjects), points, rng)
+        return _judge(gappy, fit_compartment(gappy))
+
+    return each_trial(trial, trials, seed)
+
+
+def _judge(gappy: Curves, fit: CompartmentFit) -> dict[str, float]:
+    lines = line_predictions(gappy, quadratics=False)
+    predicted = {model: lines[model][0] for model in MODELS}
+    predicted |= {rule: RULES[rule](gappy) for rule in ("mean", "min_max", "locf", "log_linear")}
+    predicted["one_compartment"] = predicted["log_linear"] if fit.problem else fit.predict(gappy)
+    errors = {method: _missed(gappy, values) for method, values in predicted.items()}
+    # A model that could not be fitted to both subsets is not on offer.
+    usable = [model for model in MODELS if np.isfinite(predicted[model]).all()]
+    scores = {model: _scores(gappy.value, *lines[model]) for model in usable}
+    least = min((errors[model] for model in usable), default=np.nan)
+    for score in SCORES:
+        totals = {model: scores[model][score] for model in usable}
+        chosen = errors[min(totals, key=totals.__getitem__)] if usable else np.nan
+        errors[f"{score}_right"] = bool(np.isclose(chosen, least))
+    return errors | {"fell_back": bool(fit.problem)}
+
+
+def _missed(gappy: Curves, predicted: Floats) -> float:
+    """The mean squared error on the deleted points that have a prediction."""
+    return float(observed_mean((gappy.truth - predicted) ** 2))
+
+
+def _scores(value: Floats, fitted: Floats, left_out: Floats) -> dict[str, float]:
+    """Lower is better. The penalised score is SSI / df, which ranks models as the adjusted R² does.
+
+    Its df are the sum of 1 - leverage: N* - p for least squares, and defined for a random intercept too.
+    """
+    errors, hidden = value - fitted, value - left_out
+    ssi, df = np.nansum(errors**2), np.nansum(errors / hidden)
+    return {"ssi": ssi, "penalised": ssi / df if df > 1e-6 else np.inf, "press": np.nansum(hidden**2)}
+
+
+def late_phase_study(
+    model: CompartmentFit, subjects: int, points: int, trials: int, seed: int
+) -> pd.DataFrame:
+    """Simulate and delete. Per trial: each line's mean squared error on the gaps of subset 2."""
+
+    def trial(rng: np.random.Generator) -> dict[str, float]:
+        gappy = delete_at_random(simulate_curves(model, rng, subjects), points, rng)
+        return {name: _missed(gappy, fit.predicted) for name, fit in fit_lines(gappy, 2).items()}
+
+    return each_trial(trial, trials, seed)
+
+
+def advice_study(time: Floats, gaps: Flags, slope: float, trials: int, seed: int) -> pd.DataFrame:
+    """Should the imputation model be the analysis model? The truth is a line with unit normal errors.
+
+    Per trial and way of filling `gaps`: the slope fitted afterwards, and whether its 95% interval is right.
+    """
+    x, seen, imputations = np.vander(time, 2), ~gaps, 20
+    df = seen.sum() - 2
+
+    def line(y: Floats, rows: Flags) -> tuple[Floats, Floats, Floats]:
+        """Coefficients, residual variance and the slope's variance, along the last axis of y."""
+        solver = np.linalg.pinv(x[rows])
+        coefficients = y[..., rows] @ solver.T
+        variance = ((y - coefficients @ x.T)[..., rows] ** 2).sum(axis=-1) / (rows.sum() - 2)
+        return coefficients, variance, variance * (solver[0] @ solver[0])
+
+    def analyse(y: Floats, rows: Flags = seen | gaps) -> Inference:
+        coefficients, _, variance = line(y, rows)
+        if y.ndim == 3:
+            return pool(coefficients[..., 0], variance, rows.sum() - 2)
+        return t_inference(coefficients[:, 0], np.sqrt(variance), rows.sum() - 2, 0.95)
+
+    def run(rng: np.random.Generator, size: int) -> pd.DataFrame:
+        y = slope * time + rng.standard_normal((size, len(time)))
+        coefficients, variance, _ = line(y, seen)
+        sigma = np.sqrt(variance * df / rng.chisquare(df, (imputations, size)))[..., None]
+        root = np.linalg.cholesky(np.linalg.inv(x[seen].T @ x[seen]))
+        drawn = coefficients + sigma * rng.standard_normal((imputations, size, 2)) @ root.T
+        noise = sigma * rng.standard_normal((imputations, *y.shape))
+        ways = {
+            "measured": analyse(y, seen),
+            "predicted": analyse(np.where(gaps, coefficients @ x.T, y)),
+            "smaller": analyse(np.where(gaps, y[:, seen].mean(axis=1, keepdims=True), y)),
+            "drawn": analyse(np.where(gaps, drawn @ x.T + noise, y)),
+        }
+        slopes = {f"{way}_slope": found.estimate for way, found in ways.items()}
+        covers = {f"{way}_covers": (fit.lower <= slope) & (slope <= fit.upper) for way, fit in ways.items()}
+        return pd.DataFrame(slopes | covers)
+
+    return simulate(run, trials, seed, 500)
+
+
+def coverage_study(
+    model: CompartmentFit,
+    trials: int,
+    seed: int,
+    confidence: float = 0.95,
+    subjects: int = 10,
+    points: int | None = None,
+) -> pd.DataFrame:
+    """Simulate from `model`, delete case 3 or else `points` at random, and impute. Per trial: the share of
+    intervals that hold the truth.
+
+    "plug_in" is the interval of a fit taken as exact and of constant error: its prediction ± z sigma.
+    """
+    z = stats.norm.ppf((1 + confidence) / 2)
+
+    def trial(rng: np.random.Generator) -> dict[str, float]:
+        whole = simulate_curves(model, rng, subjects)
+        curves = delete_case(whole, 3) if points is None else delete_at_random(whole, points, rng)
+        constant = fit_compartment(curves)
+        if constant.problem:
+            return {"failed": True}
+        drawn = draw_from_model(curves, with_growing_error(curves, constant) or constant, rng, 300).values
+        truth, gaps = np.where(curves.deleted, whole.value.clip(0), whole.value), curves.deleted
+        lower, _, upper = interval(drawn, confidence)
+        low, _, high = interval(auc_and_cmax(curves, drawn)["auc"], confidence)
+        auc, gappy = auc_and_cmax(curves, truth)["auc"], np.unique(curves.subject[gaps])
+        return {
+            "failed": False,
+            "plug_in": (np.abs(whole.value - constant.predict(curves)) <= z * constant.sigma)[gaps].mean(),
+            "values": ((lower <= truth) & (truth <= upper))[gaps].mean(),
+            "auc": ((low <= auc) & (auc <= high))[gappy].mean(),
+        }
+
+    return each_trial(trial, trials, seed)
+
+
+def conjecture_study(curves: Curves, subset: int, mean: Floats, trials: int, seed: int) -> pd.DataFrame:
+    """Add unit normal errors to `mean`, keep the gaps of `curves`, and fit the straight-line models.
+
+    Per trial: SSI of the population and subject models, and the p-value of each candidate test.
+    """
+    inside = subset_rows(curves, subset)
+    time, who, seen = curves.time[inside], curves.subject[inside], curves.observed[inside]
+    flat, line = np.ones((len(time), 1)), np.vander(time, 2)
+    own = (np.eye(len(curves.labels))[who][:, :, None] * line[:, None]).reshape(len(time), -1)
+    n, everything = seen.sum(), np.ones(len(time), dtype=bool)
+
+    def predict(y: Floats, x: Floats, rows: Flags) -> Floats:
+        return y[:, rows] @ (x @ np.linalg.pinv(x[rows])).T
+
+    def ssi(y: Floats, x: Floats, rows: Flags = seen) -> Floats:
+        return ((y - predict(y, x, rows))[:, rows] ** 2).sum(axis=1)
+
+    def nested(y: Floats, small: Floats, large: Floats, rows: Flags = seen) -> Floats:
+        size = np.linalg.matrix_rank(large[rows])
+        extra, left = size - small.shape[1], rows.sum() - size
+        return stats.f.sf((ssi(y, small, rows) / ssi(y, large, rows) - 1) * left / extra, extra, left)
+
+    def run(rng: np.random.Generator, size: int) -> pd.DataFrame:
+        y = mean[inside] + rng.standard_normal((size, len(time)))
+        population, subject, left = ssi(y, line), ssi(y, own), n - np.linalg.matrix_rank(own[seen])
+        filled = {name: np.where(seen, y, predict(y, x, seen)) for name, x in (("line", line), ("own", own))}
+        return pd.DataFrame(
+            {
+                "ssi_population": population,
+                "ssi_subject": subject,
+                "chi2_population_thesis": stats.chi2.sf(population, n - 1),
+                "chi2_population": stats.chi2.sf(population, n - 2),
+                "chi2_subject_thesis": stats.chi2.sf(subject, n - len(np.unique(who[seen]))),
+                "chi2_subject": stats.chi2.sf(subject, left),
+                "f_ratio": stats.f.sf(population / (n - 2) / (subject / left), n - 2, left),
+                "f_slope": nested(y, flat, line),
+                "f_slope_imputed": nested(filled["line"], flat, line, everything),
+                "f_subjects": nested(y, line, own),
+                "f_subjects_imputed": nested(filled["own"], line, own, everything),
+            }
+        )
+
+    return simulate(run, trials, seed, 2000)

@@ -1,0 +1,1 @@
+"""The models and imputations for concentration curves."""

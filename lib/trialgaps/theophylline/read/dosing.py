@@ -1,0 +1,306 @@
+"""What each curve follows: its dose, its group, and the period that it falls in."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from trialgaps.arrays import Floats, Integers
+from trialgaps.bundle import AUTO
+from trialgaps.errors import InputError, joined, listing, option
+from trialgaps.files.cells import fold
+from trialgaps.limits import check_size
+from trialgaps.read import names
+from trialgaps.read.names import PERIOD, TREATMENT
+from trialgaps.read.table import Table
+from trialgaps.read.trial import Trial, determines
+from trialgaps.theophylline.design import Groups
+from trialgaps.theophylline.read.occasions import curve, samples
+
+_PERHAPS = "cohort|route|study|studyid|drug|compound"
+_REFERENCE = r"r|ref|(?:.* )?(?:reference|fasted|fasting|alone|control|normal|healthy|originator)(?: .*)?"
+_SEQUENCE = "(?:treatment|trt)?(?:seq|sequence|order)(?:[ap]|no|num|group)?|grp"
+_PLACEBO = r"\b(?:placebo|pbo|vehicle)\b"
+_WITH_UNIT = r"^([\d.,]+) ?((?:(?:[mμµun]|mc)?(?:g|mol)|ml|i?u|units?)(?: ?/ ?(?:kg|m2|m²))?)$"
+
+
+def _treatments(trial: Trial) -> list[str]:
+    """The columns that are named as the group, or else whose names suggest treatments."""
+    table, asked = trial.table, trial.settings["group"]
+    if asked.lower() not in (AUTO, "", "none") or table.matching(asked):
+        return [table.find("group", asked)]
+    return list(dict.fromkeys(names.called(table.columns, TREATMENT) + names.likely("group", table.columns)))
+
+
+def _split_doses(table: Table, column: str) -> tuple[Table, list[str]]:
+    """The table with doses such as 10 mg written as 10, and the units that were taken off."""
+    parts = table.cells[column].str.extract(_WITH_UNIT, flags=re.IGNORECASE)
+    units = {fold(unit).replace(" ", ""): unit for unit in sorted(parts[1].dropna().unique())}
+    return table.put(column, parts[0].fillna(table.cells[column])), list(units.values())
+
+
+def without_placebo(trial: Trial) -> Trial:
+    """A curve with no drug in it is left out, unless the file shows that a dose was given."""
+    table, who, (low,), (high,) = trial.table, curve(trial), trial.value("low"), trial.value("high")
+    silent = np.isin(who, who[np.isfinite(high) & (trial.value("time") > 0)]) & ~np.isin(who, who[low > 0])
+    if not silent.any():
+        return trial
+    dosed, placebo = np.zeros((2, len(who)), dtype=bool)
+    for column in _treatments(trial):
+        placebo |= table.each(column, lambda cell: bool(re.search(_PLACEBO, names.words(cell))))
+        if determines(who, level := table.level(column)):
+            dosed |= np.isin(level, level[low > 0]) & bool(level.any())
+    if column := trial.roles.get("dose", ""):
+        dosed = np.isin(who, who[_split_doses(table, column)[0].glance(column) > 0])
+    undosed = silent & (placebo | ~dosed)
+    advice = (
+        "" if column or placebo[undosed].all() else "If a dose was given, put it in a column called dose."
+    )
+    labels, what = trial.text("subject"), "subjects"
+    if "profile" in trial.roles:
+        labels, what = "subject " + labels + " in " + trial.text("profile"), "curves"
+    which = listing(labels[undosed].unique(), 6)
+    return trial.leave_out(undosed, f"of {what} with no drug in any sample, as on placebo: {which}", advice)
+
+
+def doses(trial: Trial) -> Floats:
+    """Each row's dose. It need only be written once for a curve."""
+    table = trial.table
+    if not (column := table.roles.get("dose")):
+        table.reading.note(
+            "Doses", "There is no dose column, so every curve in a group is taken to follow the same dose."
+        )
+        return np.ones(len(table.cells))
+    plain, units = _split_doses(table, column)
+    remedy = f"To take the doses as names of groups instead, add -p dose= {option('group', column)}."
+    if len(units) > 1:
+        raise trial.problem(
+            f"{column} mixes units ({listing(units)}). Write every dose in one unit. {remedy}"
+        )
+    if np.isnan(plain.glance(column)).all():
+        table.refuse(~table.is_missing(column), column, f"and no cell there is an amount. {remedy}")
+    dose = pd.Series(table.numbers(column, plain.cells[column] if units else None))
+    table.refuse(dose < 0, column, "but a dose cannot be negative.")
+    own = dose.where(dose > 0).groupby(curve(trial)).transform("first")
+    table.refuse(own.isna(), column, "and no other row gives this subject a positive dose.")
+    table.refuse(
+        (dose > 0) & (dose != own),
+        column,
+        "but an earlier row gives this curve another dose. Multiple doses need a curve each: name the column"
+        " that tells them apart with -p profile=COLUMN. If this column is not the dose, add -p dose=.",
+    )
+    return own.to_numpy()
+
+
+def groups(trial: Trial, dose: Floats, first: Integers) -> tuple[Trial, Groups]:
+    """`first` is a row of each curve."""
+    person, column = trial.table.labels(trial.roles["subject"])[1][first], _group_column(trial, dose, first)
+    if column and trial.settings["group"] == AUTO and names.called([column], PERIOD):
+        trial, column = _from_sequences(trial, column)
+    trial.reading.guesses["group"] = "none"
+    labels: tuple[str, ...] = ("",)
+    group = np.zeros(len(dose), dtype=int)
+    if column:
+        trial, labels, group = _labelled(trial, column, dose)
+    _warn_of_others(trial, dose, group, first)
+    found = Groups(labels, group[first], person, 0 * person)
+    if not any(found.paired(k) for k in range(1, len(labels))):
+        return trial, found
+    return trial, Groups(labels, group[first], person, _periods(trial, group, column)[first])
+
+
+def _from_sequences(trial: Trial, period: str) -> tuple[Trial, str]:
+    """With periods and no treatments, a sequence such as RT says which treatment each period had."""
+    table, (periods, turn) = trial.table, trial.table.labels(period)
+    orders = [
+        c
+        for c in names.called(table.free, _SEQUENCE)
+        if determines(trial.level("subject"), table.level(c)) and table.level(c).any()
+    ]
+    for column in orders:
+        spelt = [re.split(r"\s*[-/>,;_]+\s*", cell) for cell in table.cells[column]]
+        spelt = [own if own[1:] else list(own[0]) for own in spelt]
+        if all(len(own) == len(periods) for own in spelt) and len({frozenset(own) for own in spelt}) == 1:
+            trial.reading.take(column, "Sequence", f"It spells out the treatment in each {period}.")
+            table = table.make("group", [own[j] for own, j in zip(spelt, turn, strict=True)])
+            return trial.on(table), table.roles["group"]
+    confirm = f"To compare the periods themselves, add {option('group', period)}."
+    if orders:
+        raise trial.problem(
+            f"{orders[0]} shows that subjects took their treatments in different orders, but no column says"
+            f" which treatment each {period} had. Add a column called treatment, or write each sequence as"
+            f" its treatments, such as RT and TR. {confirm}"
+        )
+    if not names.stem(period).startswith("occ"):
+        trial.reading.warn(
+            f"No column gives the treatments, so the ratio compares one {period} with another. In a crossover"
+            " that is not the same as comparing the treatments. To compare those, add a column called"
+            f" treatment. {confirm}"
+        )
+    return trial, period
+
+
+def _levelled(doses: Floats) -> bool:
+    """Whether doses fall in a few levels, unlike doses by weight."""
+    return len(np.unique(doses)) <= len(doses) / 2 and doses.max() >= 1.5 * doses.min()
+
+
+def _group_column(trial: Trial, dose: Floats, first: Integers) -> str:
+    table, asked, who = trial.table, trial.settings["group"], curve(trial)
+    if asked.lower() in ("", "none") and not table.matching(asked):
+        return ""
+    if asked != AUTO:
+        return table.find("group", asked)
+    likely = [
+        c
+        for c in _treatments(trial)
+        if determines(who, table.level(c)) and 1 < table.cells[c].nunique() <= len(first) / 2
+    ]
+    likely += [trial.roles["dose"]] if _levelled(dose[first]) else []
+    if "profile" in trial.roles:  # a subject's curves are what there is to compare
+        likely = [c for c in likely if not determines(trial.level("subject"), table.level(c))]
+        own = trial.reading.guesses["profile"]
+        likely.append(own[0] if len(own) == 1 else trial.roles["profile"])
+    return likely[0] if likely else ""
+
+
+def _labelled(trial: Trial, column: str, dose: Floats) -> tuple[Trial, tuple[str, ...], Integers]:
+    """The groups' labels, the reference first, and each row's position among them."""
+    table, asked = trial.table.merged(column), trial.settings["reference"]
+    text = table.cells[column].mask(table.cells[column] == "")
+    if is_dose := column == trial.roles.get("dose"):
+        units = _split_doses(table, column)[1]
+        text = pd.Series([" ".join([f"{amount:g}", *units]) for amount in dose], text.index)
+    own = text.groupby(curve(trial)).transform("first")
+    table.refuse(own.isna(), column, "but every curve needs a group.")
+    table.refuse(
+        text.notna() & (text != own),
+        column,
+        "but this curve has another group in an earlier row. If it starts another curve, add"
+        f" {option('profile', column)}.",
+    )
+    spelt = table.put(column, own)
+    labels = tuple(own.iloc[dose.argsort()].unique()) if is_dose else spelt.labels(column)[0]
+    check_size(table.name, "arms", len(labels))
+    what = trial.reading.columns.get(column, ("", ""))[0]
+    why = (
+        "It holds the curves' doses or treatments."
+        if trial.settings["group"] == AUTO
+        else "The parameter group names it."
+    )
+    if column not in table.made:
+        trial.reading.columns[column] = (f"{what} and group" if what else "Group", why)
+    trial.reading.guesses["group"] = AUTO if column in table.made else column
+    if asked not in (AUTO, ""):
+        if not (rows := spelt.holds(column, asked)).any():
+            raise InputError(f"reference is {asked!r}, but the groups are {listing(map(repr, labels))}.")
+        reference = own[rows].iloc[0]
+    else:
+        likely = [label for label in labels if re.fullmatch(_REFERENCE, names.words(label))]
+        reference = likely[0] if len(likely) == 1 else labels[0]
+        counted = all(re.search(r"\d", label) for label in labels) and not names.called([column], TREATMENT)
+        if len(likely) != 1 and len(labels) > 1 and not (is_dose or counted):
+            trial.reading.warn(
+                f"{reference} is taken as the reference only because it sorts first by name. Confirm with"
+                f" {option('reference', reference)}, or name another group there."
+            )
+    trial.reading.note(
+        "Arms", f"The groups are {joined(labels, 20)}. The reference for comparisons is {reference}."
+    )
+    trial.reading.guesses["reference"] = reference
+    ordered = (reference, *(label for label in labels if label != reference))
+    return trial.on(table.with_role("group", column)), ordered, spelt.positions(column, ordered)
+
+
+def _periods(trial: Trial, group: Integers, column: str) -> Integers:
+    """Each row's period in a crossover, or zero if none can be told from the treatment."""
+    table, profile = trial.table, trial.reading.guesses["profile"]
+    for name in dict.fromkeys([*names.called(table.columns, PERIOD), *profile]):
+        level = table.level(name)
+        if not determines(curve(trial), level) or determines(trial.level("subject"), level) or name == column:
+            continue
+        if determines(level, group):
+            if re.fullmatch(PERIOD, names.stem(name)):
+                trial.reading.warn(
+                    f"In each {name}, all subjects had the same {column}. A difference between the periods"
+                    " therefore cannot be told from a difference between the treatments."
+                )
+                return 0 * group
+            continue
+        trial.reading.columns[name] = (
+            "Curve label and period" if name in profile else "Period",
+            "Subjects took the treatments in different orders.",
+        )
+        return table.labels(name)[1]
+    if names.called([column], TREATMENT):
+        trial.reading.warn(
+            "No column gives the periods, so the ratio allows for the subject but not for the order of the"
+            " treatments. To allow for it, add a column called period."
+        )
+    return 0 * group
+
+
+def _warn_of_amounts(trial: Trial, group: Integers) -> None:
+    """One group's curves may follow different doses, which another column or their peaks show."""
+    table, who = trial.table, curve(trial)
+    first = np.unique(who, return_index=True)[1]
+    sign = ""
+    for column in names.called(table.free, "(?:amt|amount|dose)(?:iv|po|oral|sc|im)"):
+        amounts = pd.Series(table.glance(column)).groupby(who).max()
+        if any(
+            _levelled(own[own > 0].to_numpy()) for _, own in amounts.groupby(group[first]) if (own > 0).any()
+        ):
+            sign = f"{column} holds several doses"
+    for column in trial.reading.guesses.get("profile", ()):
+        peak = samples(trial).groupby("who").y.max().reindex(who[first]).where(lambda y: y > 0).to_numpy()
+        frame = pd.DataFrame({"group": group, "person": trial.level("subject"), "at": table.level(column)})
+        frame = frame.iloc[first].assign(log=np.log(peak))
+        frame["log"] -= frame.groupby(["group", "person"]).log.transform("mean")
+        means = frame.groupby(["group", "at"]).log.agg(["mean", "sem"]).dropna()
+        low, high = ((means["mean"] + k * means["sem"]).groupby("group") for k in (2, -2))
+        if (high.max() - low.min() > np.log(1.5)).any():
+            sign = sign or f"the peaks differ greatly from one {column} to another"
+    if sign:
+        trial.reading.warn(
+            f"Within one group, {sign}. The group's mean, and any ratio made from it, may therefore mix"
+            " several doses and describe none of them. Name a column that tells the doses apart with -p"
+            " group=COLUMN, or keep the curves of one dose with -p where."
+        )
+
+
+def _warn_of_others(trial: Trial, dose: Floats, group: Integers, first: Integers) -> None:
+    """One mean over several doses or treatments describes none of them."""
+    table, who = trial.table, curve(trial)
+    if trial.settings["group"].lower() in ("", "none"):
+        return
+    by_group = [dose[first][group[first] == k] for k in np.unique(group)]
+    columns = (
+        [trial.roles["dose"]] if any(_levelled(own) or own.max() > 3 * own.min() for own in by_group) else []
+    )
+    if group.any() and not columns:
+        _warn_of_amounts(trial, group)
+    named = [] if group.any() else [*_treatments(trial), *names.called(table.free, _PERHAPS)]
+    peak = samples(trial).groupby("who").y.max()
+    for column in table.free:
+        level = table.level(column)
+        if (
+            not determines(who, level)
+            or determines(group, level)
+            or not 1 < level.max() + 1 <= len(first) / 2
+        ):
+            continue
+        relative = peak / peak.groupby(pd.Series(group).groupby(who).first()).transform("median")
+        own = relative.groupby(pd.Series(level).groupby(who).first()).agg(["min", "max", "median", "size"])
+        low, high = own.loc[own["median"].idxmin()], own.loc[own["median"].idxmax()]
+        apart = own["size"].min() >= 3 and high["min"] > max(low["max"], 1.5 * low["median"])
+        if column in named or (apart and high["median"] > 2.5 * low["median"]):
+            columns.append(column)
+    for column in columns[:1]:
+        values = table.entries(column)
+        what = "doses" if column == trial.roles.get("dose") else "groups"
+        remedy = "" if group.any() else f"Summarise each with {option('group', column)}. "
+        trial.reading.warn(
+            f"{column} shows different {what} ({listing(values, 6)}), but they are averaged together, and"
+            f" that one mean describes none of them. {remedy}To analyse one alone, add"
+            f" {option('where', f'{column}={values[0]}')}."
+        )
