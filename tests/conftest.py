@@ -1,12 +1,14 @@
 import gc
 import json
 import os
+import re
 import shutil
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import sync_playwright
 
+from trialgaps.errors import Message
 from trialgaps.study import load_study
 
 REFERENCE = Path(__file__).parent / "reference"
@@ -29,6 +31,19 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # the collector would go through every imported library again and again
+
+
+@pytest.fixture(autouse=True)
+def advice_keeps_its_settings(monkeypatch):
+    """Fail any test in which a message was put through an f-string, and so shows -p to a Python user."""
+    worded = Message.worded
+
+    def checked(self, shell):
+        texts = [part for part in self.parts if isinstance(part, str)]
+        assert shell or not any(re.search(r"(?<!\S)-p ", text) for text in texts), self
+        return worded(self, shell)
+
+    monkeypatch.setattr(Message, "worded", checked)
 
 
 def reference(name):

@@ -18,7 +18,7 @@ import trials
 from conftest import ROOT
 from trialgaps.catalogue import find_notebook
 from trialgaps.cli import main
-from trialgaps.errors import in_python, option
+from trialgaps.errors import option
 from trialgaps.publish.folder import OUTPUTS
 from trialgaps.settings import from_namespace
 
@@ -126,7 +126,7 @@ def test_parameters_are_taken_as_python_and_papermill_pass_them():
 def test_advice_can_be_pasted_into_a_shell_or_into_python(value):
     advice = option("reference", value)
     assert shlex.split(advice) == ["-p", f"reference={value}"]
-    assert eval(f"dict({in_python(f'{advice}.')[:-1]})") == {"reference": value}
+    assert eval(f"dict({advice.worded(shell=False)})") == {"reference": value}
 
 
 def test_save_writes_the_commands_folder_from_frames(tmp_path):

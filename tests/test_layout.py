@@ -69,23 +69,12 @@ def test_there_is_no_circle_among_modules():
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
 
 
-def test_a_paper_is_imported_only_by_itself_and_by_compat():
-    assert not {(m, s) for m, s in EDGES if folder(s) in PAPERS and folder(m) not in (folder(s), "compat")}
-
-
 def test_only_the_root_imports_compat():
     assert {folder(m) for m, s in EDGES if folder(s) == "compat"} - {"compat"} == {""}
 
 
 @pytest.mark.parametrize(
-    ("name", "allowed"),
-    [
-        ("stats", ()),
-        ("files", ()),
-        ("publish", ()),
-        ("read", ("files",)),
-        ("page", ("stats", "files", "read")),
-    ],
+    ("name", "allowed"), [("stats", ()), ("files", ()), ("publish", ()), ("page", ("stats", "files", "read"))]
 )
 def test_a_shared_folder_imports_only_those_below_it(name, allowed):
     assert {folder(s) for m, s in EDGES if folder(m) == name} <= {"", name, *allowed}

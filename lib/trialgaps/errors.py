@@ -1,14 +1,81 @@
-"""The error for input that the user can put right, and help in wording it."""
+"""Messages that carry their fix, the error for input that the user can put right, and help in wording."""
 
 import json
 import re
 import shlex
 from collections.abc import Iterable
+from dataclasses import dataclass
 from difflib import get_close_matches
+from typing import Self
+
+_NUMERIC = ("lloq", "uloq", "imputations", "draws")
+
+
+@dataclass(frozen=True)
+class Setting:
+    """A parameter that a message advises, and its value unless the message only names it."""
+
+    name: str
+    value: str | None
+
+    def for_shell(self) -> str:
+        """As it is typed on the command line, quoted if a shell would need that."""
+        pair = self.name if self.value is None else f"{self.name}={self.value}"
+        if re.fullmatch(r"[\w=,.:/+%@-]*", pair) and not pair.endswith((".", ",", ":")):
+            return f"-p {pair}"
+        return f"-p {shlex.quote(pair)}" if re.search(r'["$`\\]|!(?!=)', pair) else f'-p "{pair}"'
+
+    def for_python(self) -> str:
+        """As it is written in Python, a notebook or a manifest."""
+        if self.value is None:
+            return f"the parameter {self.name}"
+        numeric = self.name in _NUMERIC and re.fullmatch(r"[0-9.]+|NUMBER", self.value)
+        return f"{self.name}={self.value if numeric else json.dumps(self.value, ensure_ascii=False)}"
+
+
+class Message(str):
+    """Text, and among it the settings that would settle what it reports.
+
+    As plain text it reads as on the command line. Join it to other text with `Message` or with +, because an
+    f-string would keep that wording and lose the settings.
+    """
+
+    parts: tuple[str | Setting, ...]
+
+    def __new__(cls, *parts: str | Setting) -> Self:
+        flat = [own for part in parts for own in (part.parts if isinstance(part, Message) else [part])]
+        self = super().__new__(cls, "".join(p if isinstance(p, str) else p.for_shell() for p in flat))
+        self.parts = tuple(flat)
+        return self
+
+    def __add__(self, other: str) -> "Message":
+        return Message(self, other)
+
+    def __radd__(self, other: str) -> "Message":
+        return Message(other, self)
+
+    def worded(self, shell: bool) -> str:
+        """The text to show on the command line, or else in Python."""
+        if shell:
+            return str(self)
+        return "".join(part if isinstance(part, str) else part.for_python() for part in self.parts)
+
+    def sets(self, name: str) -> bool:
+        """Whether it advises a value for this parameter."""
+        return any(isinstance(p, Setting) and p.name == name and p.value is not None for p in self.parts)
+
+
+def option(name: str, value: object = None) -> Message:
+    """Advice to set a parameter, to stand among a message's parts."""
+    return Message(Setting(name, None if value is None else str(value)))
 
 
 class InputError(ValueError):
     """A file or a parameter is at fault. The message names the cause; the command line exits 2."""
+
+    def __init__(self, *parts: str) -> None:
+        self.message = Message(*parts)
+        super().__init__(self.message)
 
     def _render_traceback_(self) -> list[str]:
         """Have IPython show the message alone."""
@@ -55,24 +122,3 @@ def joined(items: Iterable[object], most: int = 8) -> str:
     if len(words) < 2 or len(words) > most:
         return listing(words, most)
     return f"{', '.join(words[:-1])} and {words[-1]}"
-
-
-def option(name: str, value: object = "") -> str:
-    """A parameter as it is typed on the command line, quoted if a shell would need that."""
-    pair = f"{name}={value}"
-    if re.fullmatch(r"[\w=,.:/+%@-]*", pair) and not pair.endswith((".", ",", ":")):
-        return f"-p {pair}"
-    return f"-p {shlex.quote(pair)}" if re.search(r'["$`\\]|!(?!=)', pair) else f'-p "{pair}"'
-
-
-def in_python(message: str) -> str:
-    """A message with each `-p name=value` written as in Python, a notebook or a manifest."""
-
-    def rewrite(found: re.Match[str]) -> str:
-        name, _, value = shlex.split(found[1])[0].partition("=")
-        numeric = name in ("lloq", "uloq", "imputations", "draws") and re.fullmatch(r"[0-9.]+|NUMBER", value)
-        return f"{name}={value if numeric else json.dumps(value, ensure_ascii=False)}"
-
-    pair = r"""\w+=(?:[^\s"'\\]*[^\s"'\\.,:;)?])?|"\w+=[^"\\]*"|'\w+=(?:'"'"'|[^'])*'"""
-    message = re.sub(rf"(?<!\w)-p ({pair})", rewrite, message)
-    return re.sub(r"(?<=\w )-p (?=(?:where|ignore|outcome)\b)", "the parameter ", message)

@@ -15,7 +15,7 @@ from markupsafe import Markup
 
 from trialgaps.bundle import AUTO
 from trialgaps.catalogue import DATASETS, find_notebook
-from trialgaps.errors import InputError, in_python, joined
+from trialgaps.errors import InputError, Message, joined
 from trialgaps.notebook import Notebook
 from trialgaps.page import reading as words
 from trialgaps.publish.folder import private_folder
@@ -40,7 +40,7 @@ def _worded(shell: bool) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(str(error) if shell else in_python(str(error))) from None
+        raise InputError(error.message.worded(shell)) from None
 
 
 class Result:
@@ -73,8 +73,7 @@ class Result:
     @cached_property
     def reading(self) -> pd.DataFrame:
         """How the data were understood: a row for each column, each decision and each doubt."""
-        rows = words.reading(self._study)
-        return rows.assign(reading=self._word(rows.reading))
+        return words.reading(self._study, self._shell)
 
     @property
     def comparison(self) -> str:
@@ -142,7 +141,7 @@ class Result:
             return getattr(self.details, part)()
 
     def _word(self, texts: Any) -> list[str]:
-        return [text if self._shell else in_python(text) for text in texts]
+        return [Message(text).worded(self._shell) for text in texts]
 
     def _shareable(self) -> dict[str, Any]:
         """The settings, with each file named without its folder."""

@@ -1,11 +1,14 @@
 """The sizes past which input is refused, each with its remedy. docs/data.md lists them."""
 
-from trialgaps.errors import InputError
+from trialgaps.errors import InputError, Message, option
 
 _SMALLER = "Save only the rows and columns that the analysis needs."
-_IN_PARTS = (
-    "Analyse fewer analytes at a time: list them in -p outcome, or filter their rows with -p where. The"
-    " adjusted p-values will then allow only for the analytes of each run."
+_IN_PARTS = Message(
+    "Analyse fewer analytes at a time: list them in ",
+    option("outcome"),
+    ", or filter their rows with ",
+    option("where"),
+    ". The adjusted p-values will then allow only for the analytes of each run.",
 )
 LIMITS = {
     "bytes in the file": (200_000_000, _SMALLER),
@@ -17,10 +20,15 @@ LIMITS = {
     "model terms": (40, "Use fewer covariates, or merge some categories of a covariate."),
     "visits": (
         26,
-        "Check that they are planned visits, not dates. If they are, keep fewer: with -p where if they are"
-        " rows, or with -p ignore if they are columns.",
+        Message(
+            "Check that they are planned visits, not dates. If they are, keep fewer: with ",
+            option("where"),
+            " if they are rows, or with ",
+            option("ignore"),
+            " if they are columns.",
+        ),
     ),
-    "patient visits": (70_000, "Keep fewer visits, or fewer patients, with -p where."),
+    "patient visits": (70_000, Message("Keep fewer visits, or fewer patients, with ", option("where"), ".")),
     "analytes": (5_000, _IN_PARTS),
     "values in a repeated-measures panel": (100_000, _IN_PARTS),
     "times for one subject": (250, "Check the subject and time columns, and use planned times."),
@@ -37,10 +45,15 @@ def check_size(name: str, what: str, size: int) -> None:
 def check_imputations(name: str, values: int, imputations: int) -> None:
     limit = LIMITS["imputations × values"][0]
     if values * imputations > limit:
-        remedy = f"Add -p imputations={limit // values}, or fewer." if limit >= 2 * values else _SMALLER
+        remedy = (
+            Message("Add ", option("imputations", limit // values), ", or fewer.")
+            if limit >= 2 * values
+            else _SMALLER
+        )
         raise InputError(
             f"{name} has {values * imputations:,} imputations × values, and the limit is {limit:,}. That is"
-            f" {imputations:,} imputations of {values:,} values. {remedy}"
+            f" {imputations:,} imputations of {values:,} values. ",
+            remedy,
         )
 
 

@@ -7,7 +7,6 @@ from numpy.testing import assert_array_equal
 
 from conftest import ROOT
 from trialgaps import InputError, analyse
-from trialgaps.page.reading import gaps
 from trials import HOURS, assert_read_as, doubts, read_table
 from trials import curves as synthetic
 
@@ -428,7 +427,7 @@ def test_a_plasma_concentration_is_not_guessed_as_the_outcome_of_a_trial_with_vi
     ],
 )
 def test_the_gaps_are_counted_in_a_sentence_that_agrees_with_them(load, text, expected):
-    assert gaps(load("theo", text)) == f"Of 12 planned samples, {expected}."
+    assert load("theo", text).gaps_in_words() == f"Of 12 planned samples, {expected}."
 
 
 @pytest.mark.parametrize(("n", "expected"), [(1, "1 row .* \\(row 1\\)"), (2, "2 rows .* \\(rows 1, 11\\)")])

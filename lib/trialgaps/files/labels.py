@@ -4,7 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Collection, Mapping
 
-from trialgaps.errors import listing
+from trialgaps.errors import Message, listing, option
 from trialgaps.files.cells import ABOVE, BELOW, MISSING, fold, is_number, readings, tidy
 from trialgaps.files.sheet import Sheet, as_text
 from trialgaps.files.units import is_unit
@@ -168,6 +168,10 @@ def _doubt(
             measured
         ):
             sheet.warnings.append(
-                f"In {column}, {code} is labelled {known[code]!r}, and was read as a number. "
-                f"If it means that there is no value, add -p missing={code}."
+                Message(
+                    f"In {column}, {code} is labelled {known[code]!r}, and was read as a number. If it means"
+                    " that there is no value, add ",
+                    option("missing", code),
+                    ".",
+                )
             )

@@ -8,7 +8,7 @@ from collections import Counter
 from itertools import islice
 from typing import Any
 
-from trialgaps.errors import InputError
+from trialgaps.errors import InputError, option
 from trialgaps.files.grid import find_table
 from trialgaps.files.sheet import Sheet
 from trialgaps.limits import check_size
@@ -55,8 +55,10 @@ def _decode(name: str, content: bytes, asked: str, notes: list[str]) -> str:
             notes.append("The file is not UTF-8, so it was read as Windows-1252. Check any accented labels.")
         return text.lstrip("\ufeff")
     raise InputError(
-        f"{name} is not text in {asked or 'UTF-8, UTF-16 or Windows-1252'}, nor a supported format.\n"
-        "Save it as 'CSV UTF-8', or name its encoding, as in -p encoding=cp1251."
+        f"{name} is not text in {asked or 'UTF-8, UTF-16 or Windows-1252'}, nor a supported format.\nSave it"
+        " as 'CSV UTF-8', or name its encoding, as in ",
+        option("encoding", "cp1251"),
+        ".",
     )
 
 

@@ -2,7 +2,7 @@
 
 import re
 
-from trialgaps.errors import InputError, listing
+from trialgaps.errors import InputError, listing, option
 
 _CARD = 80  # the file is a series of records of this length
 _HEADER = b"HEADER RECORD*******"
@@ -38,7 +38,9 @@ def one_member(name: str, content: bytes, sheet: str, notes: list[str]) -> bytes
     asked = [i for i, found in enumerate(names) if not sheet or found.casefold() == sheet.casefold()]
     if len(asked) != 1:
         raise InputError(
-            f"{name} has the data sets {listing(map(repr, names))}. Name one with -p sheet=NAME."
+            f"{name} has the data sets {listing(map(repr, names))}. Name one with ",
+            option("sheet", "NAME"),
+            ".",
         )
     if len(members) > 1:
         notes.append(f"Read the data set {names[asked[0]]}.")

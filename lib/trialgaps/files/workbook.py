@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 from zipfile import ZipFile
 
-from trialgaps.errors import InputError, agree, count, listing, named_rows
+from trialgaps.errors import InputError, Message, agree, count, listing, named_rows, option
 from trialgaps.files.formats import marked
 from trialgaps.files.grid import Rows, find_table
 from trialgaps.files.markup import Cell, Markup, extent, of_ods, of_xls, of_xlsx
@@ -69,7 +69,7 @@ def _choose(name: str, content: bytes, sheet: str, notes: list[str]) -> Any:
         if not filled and asked and (sheet or not hidden):
             raise InputError(f"{name} has nothing in the sheet {listing(map(repr, asked))}.")
         choices = listing(f"{found!r} (hidden)" if found in hidden else repr(found) for found in names)
-        raise InputError(f"{name} has the sheets {choices}. Name one with -p sheet=NAME.")
+        raise InputError(f"{name} has the sheets {choices}. Name one with ", option("sheet", "NAME"), ".")
     notes.append(f"Read the sheet {filled[0].name}.")
     if hidden and not sheet:
         notes.append(f"Passed over {count(len(hidden), 'hidden sheet')}: {listing(hidden)}.")
@@ -107,8 +107,12 @@ def _doubts(markup: Markup, numbers: set[int]) -> list[str]:
         n for rows in markup.hidden for n in range(rows[0], min(rows.stop, last + 1)) if n in numbers
     ]:
         warnings.append(
-            f"The data include {count(len(hidden), 'row')} that the sheet hides or filters out"
-            f" ({named_rows(hidden)}). To leave rows out, delete them or use -p where=COLUMN=value."
+            Message(
+                f"The data include {count(len(hidden), 'row')} that the sheet hides or filters out"
+                f" ({named_rows(hidden)}). To leave rows out, delete them or use ",
+                option("where", "COLUMN=value"),
+                ".",
+            )
         )
     if formulas := sorted(number for number, _ in markup.formulas if number in numbers):
         warnings.append(

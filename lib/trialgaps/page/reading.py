@@ -6,7 +6,7 @@ from typing import Any
 
 import pandas as pd
 
-from trialgaps.errors import listing
+from trialgaps.errors import Message, listing
 from trialgaps.read.summary import Study
 
 _TOPICS = [
@@ -25,8 +25,7 @@ _TOPICS = [
 ]
 
 
-def reading(study: Study) -> pd.DataFrame:
-    """A row for each column of the file, each decision and each doubt."""
+def rows_of(study: Study) -> list[tuple[str, str, str, str]]:
     table, record = study.table, study.table.reading
     columns = (
         table.cells.columns.difference(list(table.made), sort=False)
@@ -37,6 +36,12 @@ def reading(study: Study) -> pd.DataFrame:
     decisions = sorted(record.decisions, key=lambda decision: _TOPICS.index(decision[0]))
     rows += [("decision", topic, text, "") for topic, text in [*decisions, ("Gaps", study.gaps_in_words())]]
     rows += [("doubt", "", text, "") for text in record.doubts]
+    return rows
+
+
+def reading(study: Study, shell: bool) -> pd.DataFrame:
+    """A row for each column of the file, each decision and each doubt."""
+    rows = [(kind, about, Message(text).worded(shell), why) for kind, about, text, why in rows_of(study)]
     return pd.DataFrame(rows, columns=["kind", "about", "reading", "why"])
 
 
@@ -55,7 +60,7 @@ def decision_table(rows: pd.DataFrame) -> pd.DataFrame:
 
 def as_text(study: Study) -> str:
     """The reading for a terminal."""
-    rows = reading(study)
+    rows = reading(study, shell=True)
     columns = column_table(rows).itertuples()
     sections = {
         "Columns": [f"{name}: {what[0].lower()}{what[1:]}. {why}" for name, what, why in columns],

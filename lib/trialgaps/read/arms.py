@@ -8,7 +8,7 @@ import pandas as pd
 
 from trialgaps.arrays import Integers
 from trialgaps.bundle import AUTO
-from trialgaps.errors import InputError, joined, listing, option
+from trialgaps.errors import InputError, Message, joined, listing, option
 from trialgaps.files.cells import MISSING
 from trialgaps.limits import check_size
 from trialgaps.read import names
@@ -55,8 +55,9 @@ def likeliest(trial: Trial, tiers: list[list[str]]) -> list[list[str]]:
     if controlled != columns[:1]:
         trial.reading.warn(
             f"The arms are taken from {chosen}, but {joined(rivals)} could hold them too. If {chosen} is"
-            f" right, confirm with {option('group', chosen)}. If not, name the right column in that"
-            " parameter."
+            " right, confirm with ",
+            option("group", chosen),
+            ". If not, name the right column in that parameter.",
         )
     return [[chosen]]
 
@@ -75,7 +76,9 @@ def fill(trial: Trial) -> Trial:
             both = option("subject", f"{column},{trial.roles['subject']}")
             raise trial.problem(
                 f"most labels in {trial.roles['subject']!r} come in several arms. If subjects are numbered"
-                f" anew in each arm, add {both}. If this is a crossover, this notebook cannot analyse it."
+                " anew in each arm, add ",
+                both,
+                ". If this is a crossover, this notebook cannot analyse it.",
             )
         filled = trial.per_subject(arm, column)
         if arm.isna().any():
@@ -116,8 +119,9 @@ def order(trial: Trial) -> Trial:
         raise InputError(f"reference is {asked!r}, but the arms are {listing(map(repr, labels))}.")
     if len(labels) > 2 and (odd := [label for label in labels if label.casefold() in MISSING]):
         trial.reading.warn(
-            f"{odd[0]} in {column} is analysed as an arm. If it means that the arm is unknown, add"
-            f" {option('where', f'{column}!={odd[0]}')}."
+            f"{odd[0]} in {column} is analysed as an arm. If it means that the arm is unknown, add ",
+            option("where", f"{column}!={odd[0]}"),
+            ".",
         )
     trial.reading.guesses["reference"] = reference
     return replace(trial, arms=(reference, *(label for label in labels if label != reference)))
@@ -136,7 +140,9 @@ def _guess_reference(trial: Trial, labels: Sequence[str]) -> str:
         why = "Several arms have" if tiers else "No arm has"
         trial.reading.warn(
             f"{why} the name of a control, so {likely[0]} is taken as the reference arm only because it sorts"
-            f" first by name. Confirm with {option('reference', likely[0])}, or name another arm there."
+            " first by name. Confirm with ",
+            option("reference", likely[0]),
+            ", or name another arm there.",
         )
     return likely[0]
 
@@ -145,5 +151,5 @@ def refuse_small(trial: Trial, sizes: Integers, what: str) -> None:
     if sizes.min() < 2:
         arm = trial.arms[int(sizes.argmin())]
         advice = option("where", f"{trial.roles['group']}!={arm}")
-        remedy = f" Leave it out with {advice}." if len(trial.arms) > 2 else ""
-        raise trial.problem(f"arm {arm!r} has fewer than 2 {what}.{remedy}")
+        remedy = Message(" Leave it out with ", advice, ".") if len(trial.arms) > 2 else ""
+        raise trial.problem(f"arm {arm!r} has fewer than 2 {what}.", remedy)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.bundle import AUTO
-from trialgaps.errors import count, joined, option
+from trialgaps.errors import Message, count, joined, option
 from trialgaps.read import names, order, times
 from trialgaps.read.copies import agreement
 from trialgaps.read.reading import UnsettledError
@@ -112,9 +112,11 @@ def visits_before(trial: Trial, ordered: Sequence[str], first: str | None, known
     if before:  # Screening, and then Day 1
         trial.reading.warn(
             f"{ordered[before - 1]} is taken as the baseline, and {ordered[before]} as a visit under"
-            f" treatment. If {ordered[before]} comes before the first dose, add"
-            f" {option('baseline_visit', ordered[before])}. Otherwise confirm with"
-            f" {option('baseline_visit', ordered[before - 1])}."
+            f" treatment. If {ordered[before]} comes before the first dose, add ",
+            option("baseline_visit", ordered[before]),
+            ". Otherwise confirm with ",
+            option("baseline_visit", ordered[before - 1]),
+            ".",
         )
         return before
     if trial.needs.panel:
@@ -128,8 +130,13 @@ def visits_before(trial: Trial, ordered: Sequence[str], first: str | None, known
         return 0
     trial.reading.warn(
         f"No column or visit is labelled as the baseline, so the first visit ({ordered[0]}) is taken as the"
-        f" baseline. Confirm with {option('baseline_visit', ordered[0])}. If a column holds the baseline, add"
-        " -p baseline=COLUMN. If the trial has none, add -p baseline_visit=none."
+        " baseline. Confirm with ",
+        option("baseline_visit", ordered[0]),
+        ". If a column holds the baseline, add ",
+        option("baseline", "COLUMN"),
+        ". If the trial has none, add ",
+        option("baseline_visit", "none"),
+        ".",
     )
     return 1
 
@@ -151,18 +158,23 @@ def _doubt_a_panel_without_baseline(
         return
     if known and found[0].spans and found[0].spans[0][1] < 1:  # an hour after the dose
         return
-    remedy = "If no visit comes before treatment, add -p baseline_visit=none."
+    remedy = Message("If no visit comes before treatment, add ", option("baseline_visit", "none"), ".")
     for label in ordered[:1] if known else ordered:
         if trial.level("group").any() and _arms_part_after(trial, label):
             raise trial.problem(
                 f"the arms are alike at {label!r} and differ at the other visits, so it may be the baseline,"
-                f" though its label does not say so. If it is, add {option('baseline_visit', label)}."
-                f" {remedy}"
+                " though its label does not say so. If it is, add ",
+                option("baseline_visit", label),
+                ". ",
+                remedy,
             )
     first = ordered[0] if known else (order.in_rows(trial, ordered) or ordered)[0]
     trial.reading.warn(
         f"No visit is labelled as a baseline, so {joined(ordered)} all count as under treatment. If one is"
-        f" the baseline, name it, as in {option('baseline_visit', first)}. {remedy}"
+        " the baseline, name it, as in ",
+        option("baseline_visit", first),
+        ". ",
+        remedy,
     )
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from trialgaps.arrays import Flags
 from trialgaps.bundle import AUTO
-from trialgaps.errors import agree, count, joined, listing, option
+from trialgaps.errors import Message, agree, count, joined, listing, option
 from trialgaps.files.cells import split_result
 from trialgaps.read import names
 from trialgaps.read.table import Table
@@ -87,7 +87,11 @@ def derived_rows(trial: Trial) -> Trial:
         trial = _mark_stand_ins(trial, kinds, marks)
     made_up = derived & ~(summary | stand_in | copy | trial.values.get("flagged", False))
     unknown = made_up & ~filled_in & ~kinds.isin(["MINIMUM", "MAXIMUM"]).to_numpy()
-    advice = f"If such rows are real observations, add {option('ignore', column)}." if unknown.any() else None
+    advice = (
+        Message("If such rows are real observations, add ", option("ignore", column), ".")
+        if unknown.any()
+        else None
+    )
     trial = trial.with_values(derived=derived, summary=summary, stand_in=stand_in)
     return trial.leave_out(
         made_up, f"that {column} marks as derived ({listing(kinds[made_up].unique())}), not observed", advice
@@ -184,8 +188,11 @@ def warn_of_flags(trial: Trial) -> Trial:
         yes = table.cells[flag][table.yes(flag)].iloc[0]
         reading.warn(
             f"The analysis includes {count(rows, 'result')} that {flag} does not flag for analysis. To keep"
-            f" only the flagged ones, add {option('where', f'{flag}={yes}')}. To keep all, add"
-            f" {option('ignore', flag)}."
+            " only the flagged ones, add ",
+            option("where", f"{flag}={yes}"),
+            ". To keep all, add ",
+            option("ignore", flag),
+            ".",
         )
     flags = [column for column in table.columns if table.is_flag(column) and column not in trial.covariates]
     suffix = r"\d*(?:analysis)?(?:pop|population|set)?(?:[rp]?f[ln]|flag)?"
@@ -214,7 +221,10 @@ def warn_of_flags(trial: Trial) -> Trial:
             inside = table.cells[column][counted & ~rows].iloc[0]
             reading.warn(
                 f"The analysis includes {count(n, unit)} outside the population that {column} marks. To"
-                f" analyse only that population, add {option('where', f'{column}={inside}')}. To keep"
-                f" everyone, add {option('ignore', column)}."
+                " analyse only that population, add ",
+                option("where", f"{column}={inside}"),
+                ". To keep everyone, add ",
+                option("ignore", column),
+                ".",
             )
     return trial

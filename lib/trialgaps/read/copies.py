@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Floats
-from trialgaps.errors import count, option
+from trialgaps.errors import Message, count, option
 from trialgaps.files.cells import fold
 from trialgaps.read import order, times
 from trialgaps.read.trial import Trial
@@ -58,7 +58,7 @@ def without_copied_visit(trial: Trial, first: str | None, primary: str | None) -
             and is_last
         ):
             rows = trial.text(trial.needs.occasion) == label
-            advice = f"To analyse it all the same, add {option('primary_visit', label)}."
+            advice = Message("To analyse it all the same, add ", option("primary_visit", label), ".")
             trial = trial.leave_out(
                 rows, f"at {label}, a visit that only repeats each subject's last value", advice
             )
@@ -92,7 +92,9 @@ def warn(trial: Trial) -> Trial:
             )
             trial.reading.warn(
                 f"{label} is analysed as a visit. If its timing differs from subject to subject, leave it out"
-                f" with {remedy}."
+                " with ",
+                remedy,
+                ".",
             )
     seen = ~np.isnan(grid)
     if (
@@ -102,9 +104,11 @@ def warn(trial: Trial) -> Trial:
         and seen[seen[:, -1], -2].mean() < 0.5
     ):
         trial.reading.warn(
-            f"{visits[-1]} is the last visit, but only {count(seen[:, -1].sum(), 'subject')} had it, and"
-            f" most of them had no {visits[-2]}. If it is {visits[-2]} under another label, relabel it."
-            " Otherwise choose the visit with -p primary_visit=LABEL."
+            f"{visits[-1]} is the last visit, but only {count(seen[:, -1].sum(), 'subject')} had it, and most"
+            f" of them had no {visits[-2]}. If it is {visits[-2]} under another label, relabel it. Otherwise"
+            " choose the visit with ",
+            option("primary_visit", "LABEL"),
+            ".",
         )
     if len(visits) > 2:
         flat = (grid[:, 1:] == grid[:, :-1]) & (grid[:, 1:] > np.nanmin(grid, initial=np.inf))

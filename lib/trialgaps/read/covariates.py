@@ -120,7 +120,9 @@ def _refuse_censored(trial: Trial, column: str) -> None:
     raise trial.problem(
         f"the covariate {column!r} is censored (beyond a limit) in {count(beyond.sum(), 'row')}, such as row"
         f" {table.cells.index[beyond.argmax()]}, and a covariate must be known exactly. {remedy} If its"
-        f" values are categories, add {option('factors', column)}."
+        " values are categories, add ",
+        option("factors", column),
+        ".",
     )
 
 
@@ -146,8 +148,11 @@ def _why_a_category(trial: Trial, column: str) -> str:
     if asked == [AUTO] and levels <= min(people / 4, 30):
         trial.reading.warn(
             f"{column} holds only {levels} different whole numbers, and is treated as a quantity, with a"
-            " straight-line effect (a slope). If the numbers are codes for categories, add"
-            f" {option('factors', column)}. To confirm the slope, add -p factors=none."
+            " straight-line effect (a slope). If the numbers are codes for categories, add ",
+            option("factors", column),
+            ". To confirm the slope, add ",
+            option("factors", "none"),
+            ".",
         )
     return ""
 

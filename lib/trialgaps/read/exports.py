@@ -67,8 +67,11 @@ def warn_of_quality(trial: Trial) -> Trial:
             word = table.cells[column][doubted].iloc[0]
             trial.reading.warn(
                 f"The analysis includes {count(rows, 'result')} that {column} marks as {word}. To leave them"
-                f" out, add {option('where', f'{column}!={word}')}. To keep them, add"
-                f" {option('ignore', column)}."
+                " out, add ",
+                option("where", f"{column}!={word}"),
+                ". To keep them, add ",
+                option("ignore", column),
+                ".",
             )
     return trial
 

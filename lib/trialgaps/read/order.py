@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Floats, Integers
-from trialgaps.errors import InputError, listing, option
+from trialgaps.errors import InputError, Message, listing, option
 from trialgaps.files.cells import fold, natural_order
 from trialgaps.read import names, times
 from trialgaps.read.trial import Trial
@@ -99,10 +99,12 @@ def _passes_midnight(labels: Sequence[str]) -> bool:
 def unclear(trial: Trial, likely: Sequence[str] | None, why: str) -> InputError:
     column = trial.column(trial.needs.occasion)
     place = "" if column in trial.table.made else f" in column {column!r}"
-    remedy = "List them in time order with -p visit_order=FIRST,SECOND,THIRD."
+    remedy = Message("List them in time order with ", option("visit_order", "FIRST,SECOND,THIRD"), ".")
     if likely:
-        remedy = f"List them in time order. If this is right, add {option('visit_order', ','.join(likely))}."
-    return trial.problem(f"the order of the visits{place} is not clear. {why}\n{remedy}")
+        remedy = Message(
+            "List them in time order. If this is right, add ", option("visit_order", ",".join(likely)), "."
+        )
+    return trial.problem(f"the order of the visits{place} is not clear. {why}\n", remedy)
 
 
 def in_rows(trial: Trial, labels: Sequence[str]) -> list[str] | None:

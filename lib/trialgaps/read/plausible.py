@@ -8,7 +8,7 @@ import pandas as pd
 
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.bundle import AUTO
-from trialgaps.errors import count, listing, option
+from trialgaps.errors import Message, count, listing, option
 from trialgaps.files.cells import BLANK
 from trialgaps.read.trial import Trial
 
@@ -16,24 +16,44 @@ _CODES = (99, 999, 9999, 99999, 888, 8888, 777, 7777, 998, 997, 999.9, 99.9)
 
 _DOUBTS = {
     "fraction": (
-        "In {}, the results flagged as below the limit are well under the lowest measured one. No limit is"
-        " given, so the number in each flagged row is taken as its limit. If that number is only a fraction"
-        " of the limit, such as half, give the true limit with -p lloq=NUMBER."
+        Message(
+            "In {}, the results flagged as below the limit are well under the lowest measured one. No limit"
+            " is given, so the number in each flagged row is taken as its limit. If that number is only a"
+            " fraction of the limit, such as half, give the true limit with ",
+            option("lloq", "NUMBER"),
+            ".",
+        )
     ),
     "tied": (
-        "Many results share the lowest value in {}, and are analysed as measured. If that value stands for"
-        " 'below the limit', give the assay's limit with -p lloq=NUMBER. The limit may be higher than that"
-        " value: a titre under 10 is often written as 5. Only if the limit equals that value, also add -p"
-        " at_limit=censored."
+        Message(
+            "Many results share the lowest value in {}, and are analysed as measured. If that value stands"
+            " for 'below the limit', give the assay's limit with ",
+            option("lloq", "NUMBER"),
+            ". The limit may be higher than that value: a titre under 10 is often written as 5. Only if the"
+            " limit equals that value, also add ",
+            option("at_limit", "censored"),
+            ".",
+        )
     ),
     "capped": (
-        "Many results share the highest value in {}, and are analysed as measured. If that value stands for"
-        " 'above the limit', give it with -p uloq=NUMBER, and add -p at_limit=censored."
+        Message(
+            "Many results share the highest value in {}, and are analysed as measured. If that value stands"
+            " for 'above the limit', give it with ",
+            option("uloq", "NUMBER"),
+            ", and add ",
+            option("at_limit", "censored"),
+            ".",
+        )
     ),
     "blank": (
-        "Many results are blank in {}, and none is marked as below a limit. The blanks are taken as missing"
-        " at random, not as low results. If a blank means 'below the limit', add -p blank=below. Otherwise"
-        " confirm with -p blank=missing."
+        Message(
+            "Many results are blank in {}, and none is marked as below a limit. The blanks are taken as"
+            " missing at random, not as low results. If a blank means 'below the limit', add ",
+            option("blank", "below"),
+            ". Otherwise confirm with ",
+            option("blank", "missing"),
+            ".",
+        )
     ),
 }
 
@@ -94,7 +114,8 @@ def limits(trial: Trial) -> Trial:
             found["blank"].append(name)
     for kind, analytes in found.items():
         if analytes:
-            trial.reading.warn(_DOUBTS[kind].format(listing(analytes, 6)))
+            first, *rest = _DOUBTS[kind].parts
+            trial.reading.warn(Message(str(first).format(listing(analytes, 6)), *rest))
     return trial
 
 
@@ -150,15 +171,18 @@ def codes(trial: Trial) -> Trial:
         odd |= alone & (values < 0) & (rest.min() > 0 or np.median(rest) > 5)
         if odd.any():
             code = f"{values[odd][0]:g}"
-            advice = f"If it is a code for a result that was not obtained, add {option('missing', code)}."
+            advice = Message(
+                "If it is a code for a result that was not obtained, add ", option("missing", code), "."
+            )
             if column in trial.outcomes and trial.needs.has("lloq" if values[odd][0] < 0 else "uloq"):
                 limit = "lloq" if values[odd][0] < 0 else "uloq"
-                advice += f" If it means 'beyond the limit', add -p {limit}=NUMBER."
-            far = f"unlike its other values ({rest.min():g} to {rest.max():g}). {advice}"
+                advice += Message(" If it means 'beyond the limit', add ", option(limit, "NUMBER"), ".")
+            far = Message(f"unlike its other values ({rest.min():g} to {rest.max():g}). ", advice)
             with trial.reading.collecting():
-                table.refuse(odd & (values < 0) & (rest.min() >= 0), column, f"which is {far}")
+                table.refuse(odd & (values < 0) & (rest.min() >= 0), column, "which is ", far)
                 trial.reading.warn(
                     f"{column} holds {code} in {count((values == values[odd][0]).sum(), 'row')}. That is"
-                    f" analysed as a real value, though it is {far}"
+                    " analysed as a real value, though it is ",
+                    far,
                 )
     return trial

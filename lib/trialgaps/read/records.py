@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Flags, Integers
-from trialgaps.errors import count, listing, option
+from trialgaps.errors import Message, count, listing, option
 from trialgaps.files.cells import fold
 from trialgaps.read import cdisc, names
 from trialgaps.read.trial import Trial, determines, distinct
@@ -92,8 +92,9 @@ def refuse_mixes(trial: Trial) -> Trial:
         remedy = "Convert the results to one unit, or choose one" if is_unit else "Choose one"
         usual = [value for value in values if fold(value) in ("plasma", "serum", "blood")]
         raise trial.problem(
-            f"column {column} mixes {listing(values)}.\n{remedy}, as in"
-            f" {option('where', f'{column}={[*usual, *values][0]}')}."
+            f"column {column} mixes {listing(values)}.\n{remedy}, as in ",
+            option("where", f"{column}={[*usual, *values][0]}"),
+            ".",
         )
     return trial
 
@@ -158,7 +159,7 @@ def choose(trial: Trial) -> Trial:
     position = int((again & trial.has_result).argmax())
     first = trial.table.cells.index[(key == key[position]).argmax()]
     same = ", ".join(f"{role} {trial.text(role).iloc[position]!r}" for role in roles)
-    raise trial.table.fault(position, f"{same} is already in row {first}. {_remedy(trial, splitters)}")
+    raise trial.table.fault(position, f"{same} is already in row {first}. ", _remedy(trial, splitters))
 
 
 def _splitters(trial: Trial, key: Integers) -> list[str]:
@@ -172,31 +173,31 @@ def _splitters(trial: Trial, key: Integers) -> list[str]:
 
 def _remedy(trial: Trial, splitters: list[str]) -> str:
     mean = (
-        "If they are replicates of one sample, add -p replicates=mean."
+        Message(" If they are replicates of one sample, add ", option("replicates", "mean"), ".")
         if "replicates" in trial.settings
         else ""
     )
     if not splitters:
-        return f"Remove one, or add -p where=COLUMN=value. {mean}".strip()
+        return Message("Remove one, or add ", option("where", "COLUMN=value"), ".", mean)
     column = splitters[0]
     values = trial.table.cells[column].unique()
     text = f"Column {column!r} tells them apart ({listing(values, 6)})."
     if mean and re.fullmatch(_REPLICATE, names.stem(column)):
-        return f"{text} {mean}"
-    text += f" Choose one, as in {option('where', f'{column}={values[0]}')}."
+        return text + mean
+    text += Message(" Choose one, as in ", option("where", f"{column}={values[0]}"), ".")
     if trial.settings.get("profile") is not None:
         profile = ",".join([*trial.reading.guesses.get("profile", ()), column])
-        text += f" If it holds periods or doses, add {option('profile', profile)}."
+        text += Message(" If it holds periods or doses, add ", option("profile", profile), ".")
     for role, what in (("period", "visits"), ("analyte", "analytes"), ("time", "times")):
         if trial.needs.has(role) and role not in trial.roles:
-            text += f" If it holds {what}, add {option(role, column)}."
+            text += Message(f" If it holds {what}, add ", option(role, column), ".")
     if (
         re.search("site|cent|study|cohort", names.stem(column))
         and trial.roles["subject"] not in trial.table.made
     ):
         both = f"{column},{trial.roles['subject']}"
-        text += f" If subjects are numbered anew in each, add {option('subject', both)}."
-    return f"{text} {mean}".strip()
+        text += Message(" If subjects are numbered anew in each, add ", option("subject", both), ".")
+    return text + mean
 
 
 def _average(trial: Trial, key: Integers, splitters: list[str]) -> Trial:
@@ -226,7 +227,10 @@ def _average(trial: Trial, key: Integers, splitters: list[str]) -> Trial:
     if splitters:
         trial.reading.warn(
             f"The rows averaged as replicates differ in {listing(splitters, 4)}. If they are different"
-            " samples, choose one kind with -p where=COLUMN=value. Otherwise add"
-            f" {option('ignore', splitters[0])}."
+            " samples, choose one kind with ",
+            option("where", "COLUMN=value"),
+            ". Otherwise add ",
+            option("ignore", splitters[0]),
+            ".",
         )
     return trial.with_values(low=low, high=high, stated=value).keep(first)

@@ -136,7 +136,11 @@ def _bounds(
         table.refuse(
             unknown,
             column,
-            f"which {says} {side} a limit, but none is given. Add -p {role}=NUMBER or -p {role}=COLUMN.",
+            f"which {says} {side} a limit, but none is given. Add ",
+            option(role, "NUMBER"),
+            " or ",
+            option(role, "COLUMN"),
+            ".",
         )
     plain, inclusive = ~below & ~above, trial.settings.get("at_limit") == "censored"
     at = plain & ((value == lloq) | (value == uloq))
@@ -174,8 +178,11 @@ def _parse(trial: Trial, column: str) -> tuple[Any, Floats]:
     if trial.needs.panel and any(cell.upper() in ("NR", "N.R.") for cell in words):
         trial.reading.warn(
             f"NR in {column} is read as no result. If it means non-reactive, write BLQ (below the limit of"
-            " quantification) in its place and give the limit with -p lloq=NUMBER. Otherwise confirm with -p"
-            " missing=NR."
+            " quantification) in its place and give the limit with ",
+            option("lloq", "NUMBER"),
+            ". Otherwise confirm with ",
+            option("missing", "NR"),
+            ".",
         )
     if any(re.search(r"1\s*[:/]", cell) for cell, own in zip(cells, parts, strict=True) if own[1]):
         trial.reading.note("Results", "Read each titre as its reciprocal, so that 1:40 becomes 40.")
@@ -214,7 +221,9 @@ def _limits(trial: Trial, role: str, own: dict[tuple[str, str], str]) -> Floats:
         for name, number in (item.rpartition("=")[::2] for item in asked.split(",")):
             if (value := readings(number.strip())[0]) is None:
                 raise InputError(
-                    f"Write a limit for each analyte as in {option(role, 'IL6=0.5,TNF=2')}, not {asked!r}."
+                    "Write a limit for each analyte as in ",
+                    option(role, "IL6=0.5,TNF=2"),
+                    f", not {asked!r}.",
                 )
             limits[_results_of(trial, role, name.strip())] = value
     return limits

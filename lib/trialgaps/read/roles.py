@@ -9,7 +9,7 @@ import pandas as pd
 from trialgaps.bundle import AUTO
 from trialgaps.cirrhosis.design import STRATEGIES
 from trialgaps.cytokine.read import analytes
-from trialgaps.errors import listing, option
+from trialgaps.errors import Message, listing, option
 from trialgaps.limits import LIMITS
 from trialgaps.read import arms, cdisc, covariates, names, results, status, subjects, times
 from trialgaps.read.trial import Trial, determines, distinct
@@ -66,7 +66,7 @@ def assign(trial: Trial) -> Trial:
     for role in trial.needs.required:
         unexplained = not trial.reading.asks_for(role)
         if role not in trial.roles and not (role == "outcome" and trial.outcomes) and unexplained:
-            trial.reading.object(str(trial.table.ask(role, _lack(trial, role))))
+            trial.reading.object(trial.table.ask(role, _lack(trial, role)).message)
     return trial
 
 
@@ -159,8 +159,11 @@ def _by_name(trial: Trial, role: str) -> Trial:
         elif not tiers and (unused := [column for column in named_after if column in loose]):
             trial.reading.warn(
                 "The model has no baseline, because baseline_visit is set to none, but the column"
-                f" {unused[0]} looks like one. To adjust for it, add {option('baseline', unused[0])}. To"
-                " confirm that there is none, add -p baseline=none."
+                f" {unused[0]} looks like one. To adjust for it, add ",
+                option("baseline", unused[0]),
+                ". To confirm that there is none, add ",
+                option("baseline", "none"),
+                ".",
             )
     if role == "lloq" and (scaled := re.fullmatch("(.+)npx", names.stem(trial.roles.get("outcome", "")))):
         tiers = [names.called(loose, f"{scaled[1]}lod")]  # a normalised NPX has a limit of its own, or none
@@ -365,8 +368,11 @@ def _single_group(trial: Trial, asked: str) -> Trial:
     followed = {"subject", "period"} <= trial.roles.keys()
     if asked == AUTO and followed and not _could_be_arms(trial) and not trial.reading.problems:
         trial.reading.warn(
-            "No column holds arms, so all subjects are taken to be one group. Confirm with -p group=none. If"
-            " the arms are in another file, add -p join=FILE."
+            "No column holds arms, so all subjects are taken to be one group. Confirm with ",
+            option("group", "none"),
+            ". If the arms are in another file, add ",
+            option("join", "FILE"),
+            ".",
         )
     elif asked:
         return trial
@@ -392,10 +398,10 @@ def _lack(trial: Trial, role: str) -> str:
     """Say that a role has no column, and which of the others could fill it."""
     table, text = trial.table, f"no column is recognised as the {role}."
     if role == "group" and isinstance(join := trial.settings["join"], str) and not join:
-        elsewhere = "If the arms are in another file, add -p join=FILE."
+        elsewhere = Message("If the arms are in another file, add ", option("join", "FILE"), ".")
         if trial.needs.panel:
-            elsewhere += " If there is only one group, add -p group=none."
-        return f"no column is recognised as the arm.{_could_be(_could_be_arms(trial))} {elsewhere}"
+            elsewhere += Message(" If there is only one group, add ", option("group", "none"), ".")
+        return Message(f"no column is recognised as the arm.{_could_be(_could_be_arms(trial))} ", elsewhere)
     if "subject" not in trial.roles or role not in ("outcome", "visit", "period", "time"):
         return text
     varying = [c for c in table.free if not determines(trial.level("subject"), table.level(c))]

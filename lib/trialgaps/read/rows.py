@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Flags
-from trialgaps.errors import InputError, count, joined, listing, option, unused
+from trialgaps.errors import InputError, Message, count, joined, listing, option, unused
 from trialgaps.files.cells import bare, fold, readings
 from trialgaps.read import cdisc, names
 from trialgaps.read.source import Source
@@ -53,9 +53,10 @@ def join(trial: Trial, source: Source) -> Trial:
             if ((mine != "") & (text != "") & (mine != text)).any() and not names_the_file:
                 doubt = f"Both files have {own[0]}, and they differ. The values in {table.name} are used."
                 if other.matching(trial.settings.get("strategy", "")) and not events:
-                    doubt += (
-                        f" If the one in {other.name} gives the visit of each event, add"
-                        f" {option('event_visit', column)}."
+                    doubt += Message(
+                        f" If the one in {other.name} gives the visit of each event, add ",
+                        option("event_visit", column),
+                        ".",
                     )
                 trial.reading.warn(doubt)
             table = table.put(own[0], np.where(mine == "", text, mine))
@@ -193,7 +194,7 @@ def _passes(table: Table, column: str, sign: str, values: list[str]) -> Flags:
     matches = [table.holds(column, value) for value in values]
     if absent := [value for value, rows in zip(values, matches, strict=True) if not rows.any()]:
         present = listing(table.cells[column].unique())
-        raise InputError(f"{table.name}: no row has {column} = {absent[0]!r}. Values present: {present}.")
+        raise table.problem(f"no row has {column} = {absent[0]!r}. Values present: {present}.")
     return ~np.any(matches, axis=0) if sign else np.any(matches, axis=0)
 
 

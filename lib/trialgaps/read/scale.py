@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.bundle import AUTO
-from trialgaps.errors import agree, count, listing
+from trialgaps.errors import Message, agree, count, listing, option
 from trialgaps.read import names
 from trialgaps.read.trial import Trial
 
@@ -19,7 +19,9 @@ def logs(trial: Trial) -> Trial:
     if logged and not trial.needs.has("group"):
         raise trial.problem(
             f"column {logged[0]!r} seems to hold logarithms, but areas need the concentrations themselves."
-            " Name their column with -p outcome=COLUMN."
+            " Name their column with ",
+            option("outcome", "COLUMN"),
+            ".",
         )
     if not trial.needs.has("group"):
         return trial
@@ -27,15 +29,22 @@ def logs(trial: Trial) -> Trial:
     if logged and asked == AUTO and trial.needs.log and len(logged) < len(trial.outcomes):
         raise trial.problem(
             f"{listing(logged, 4)} {agree(len(logged), 'seems', 'seem')} to hold logarithms already, and the"
-            " other analytes do not. Analyse the two kinds in separate runs with -p outcome=FIRST,SECOND, or"
-            " take no logs of any with -p transform=none."
+            " other analytes do not. Analyse the two kinds in separate runs with ",
+            option("outcome", "FIRST,SECOND"),
+            ", or take no logs of any with ",
+            option("transform", "none"),
+            ".",
         )
     if logged and log:
         if "npx" in names.stem(logged[0]):
-            raise trial.problem("NPX values are already on a log scale. Leave out -p transform=log.")
+            raise trial.problem(
+                "NPX values are already on a log scale. Leave out ", option("transform", "log"), "."
+            )
         trial.reading.warn(
             f"{listing(logged, 4)} {agree(len(logged), 'seems', 'seem')} to hold logarithms already, but logs"
-            " are taken again because transform is set to log. If that was not meant, use -p transform=none."
+            " are taken again because transform is set to log. If that was not meant, use ",
+            option("transform", "none"),
+            ".",
         )
     text = (
         "Results are analysed as natural logs, so effects are ratios, not differences."
@@ -63,7 +72,9 @@ def _with_zero_baselines_censored(trial: Trial) -> Trial:
     trial.reading.warn(
         f"The file has {count(zero.sum(), 'result')} of zero or less before treatment. Such a result has no"
         " logarithm, so it is counted as lying somewhere below the lowest positive result for its analyte. If"
-        " the assay has a known lower limit, add -p lloq=NUMBER."
+        " the assay has a known lower limit, add ",
+        option("lloq", "NUMBER"),
+        ".",
     )
     return trial.with_values(low=np.where(zero, -np.inf, low), high=np.where(zero, least.to_numpy().T, high))
 
@@ -81,19 +92,31 @@ def _holds_logs(trial: Trial, column: str) -> bool:
 
 
 def _refuse_what_has_no_log(trial: Trial) -> None:
-    table, remedy = trial.table, "Add -p transform=none if the values are already logs or can be zero"
+    table, remedy = (
+        trial.table,
+        Message("Add ", option("transform", "none"), " if the values are already logs or can be zero"),
+    )
     for column, low, high in zip(trial.outcomes, trial.value("low"), trial.value("high"), strict=True):
         if trial.needs.has("time"):  # only the period means are logged
-            table.refuse(high < 0, column, "but means are analysed as logs. Add -p transform=none.")
+            table.refuse(
+                high < 0, column, "but means are analysed as logs. Add ", option("transform", "none"), "."
+            )
         else:
-            other = ", or -p lloq=NUMBER if they are below a limit" if trial.needs.censoring else ""
+            other = (
+                Message(", or ", option("lloq", "NUMBER"), " if they are below a limit")
+                if trial.needs.censoring
+                else ""
+            )
             table.refuse(
                 (high <= 0) | (np.isfinite(low) & (low <= 0)),
                 column,
-                f"which has no logarithm. {remedy}{other}.",
+                "which has no logarithm. ",
+                remedy,
+                other,
+                ".",
             )
     if column := trial.roles.get("baseline", ""):
-        table.refuse(trial.value("baseline") <= 0, column, f"which has no logarithm. {remedy}.")
+        table.refuse(trial.value("baseline") <= 0, column, "which has no logarithm. ", remedy, ".")
 
 
 def change(trial: Trial) -> Trial:
@@ -126,25 +149,30 @@ def change(trial: Trial) -> Trial:
         if clear and len(later)
         else ""
     )
-    choose = "Say which with -p outcome_is=change or -p outcome_is=value."
+    choose = Message(
+        "Say which with ", option("outcome_is", "change"), " or ", option("outcome_is", "value"), "."
+    )
     if asked == AUTO and named and alike:
         raise trial.problem(
-            f"column {name!r} is named as a change, but its values look like the baseline's {beside}."
-            f" {choose}"
+            f"column {name!r} is named as a change, but its values look like the baseline's {beside}. ",
+            choose,
         )
     if asked == AUTO and not named and negative:
         raise trial.problem(
-            f"column {name!r} looks like a change from baseline, and not a value {beside}. {choose}"
+            f"column {name!r} looks like a change from baseline, and not a value {beside}. ", choose
         )
     if asked == AUTO and not named and near_zero:
         trial.reading.warn(
             f"{name} is taken to hold the measured values, but it could hold changes from baseline {beside}."
-            f" {choose}"
+            " ",
+            choose,
         )
     is_change = asked == "change" or (asked == AUTO and named)
     if is_change and trial.settings["transform"] == "log":
         raise trial.problem(
-            f"column {name!r} holds changes, which have no logarithm. Name the values with -p outcome=COLUMN."
+            f"column {name!r} holds changes, which have no logarithm. Name the values with ",
+            option("outcome", "COLUMN"),
+            ".",
         )
     if is_change:
         trial.reading.note(

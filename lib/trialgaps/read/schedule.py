@@ -8,7 +8,7 @@ import numpy as np
 
 from trialgaps.arrays import Floats
 from trialgaps.bundle import AUTO
-from trialgaps.errors import InputError, joined, listing, option, suggestion
+from trialgaps.errors import InputError, Message, joined, listing, option, suggestion
 from trialgaps.files.cells import fold
 from trialgaps.limits import check_size
 from trialgaps.read import baseline, copies, order, times
@@ -21,7 +21,7 @@ def settle(trial: Trial) -> Trial:
         for name in ("baseline_visit", "primary_visit"):
             if fold(trial.settings.get(name, "")) not in (AUTO, "", "none"):
                 raise trial.problem(
-                    f"{name} is set, but no column holds visits. Name it with -p {role}=COLUMN."
+                    f"{name} is set, but no column holds visits. Name it with ", option(role, "COLUMN"), "."
                 )
         return trial.with_values(
             early=trial.values.get("flagged", np.zeros(len(trial.table.cells), dtype=bool))
@@ -57,7 +57,9 @@ def settle(trial: Trial) -> Trial:
         ordered[before:] = order.in_rows(trial, ordered[before:]) or ordered[before:]
         trial.reading.warn(
             f"The labels do not show the order of the visits {joined(ordered[before:])}. The answer is for"
-            f" {ordered[-1]}. Confirm with {option('primary_visit', ordered[-1])}, or name another visit."
+            f" {ordered[-1]}. Confirm with ",
+            option("primary_visit", ordered[-1]),
+            ", or name another visit.",
         )
     if found and len(ordered) > 1:
         trial.reading.note(
@@ -126,14 +128,15 @@ def _two_periods(trial: Trial) -> Trial:
     labels = trial.table.labels(column)[0]
     if len(labels) != 2:
         both = ",".join(f"{column}={label}" for label in (labels[0], labels[-1]))
-        choose = f"\nChoose them, as in {option('where', both)}." if len(labels) > 2 else ""
+        choose = Message("\nChoose them, as in ", option("where", both), ".") if len(labels) > 2 else ""
         if column in trial.table.made:
             raise trial.problem(
-                f"the columns {listing(labels)} would each be a period, but two are needed. Name them with"
-                " -p outcome=FIRST,SECOND."
+                f"the columns {listing(labels)} would each be a period, but two are needed. Name them with ",
+                option("outcome", "FIRST,SECOND"),
+                ".",
             )
         raise trial.problem(
-            f"column {column!r} holds {listing(map(repr, labels))}, but two periods are needed.{choose}"
+            f"column {column!r} holds {listing(map(repr, labels))}, but two periods are needed.", choose
         )
     first, why = _named(trial, "baseline_period"), "as set by the parameter baseline_period"
     early = [x for x in labels if any(times.is_early(word) for word in [x, *times.tokens(x)])]
@@ -149,7 +152,9 @@ def _two_periods(trial: Trial) -> Trial:
             first, why = found[0][0], f"as shown by {found[1]}"
     if not first:
         raise trial.problem(
-            f"which of {listing(map(repr, labels))} comes first? Add -p baseline_period=LABEL."
+            f"which of {listing(map(repr, labels))} comes first? Add ",
+            option("baseline_period", "LABEL"),
+            ".",
         )
     trial.reading.note("Baseline", f"The baseline period is {first}, {why}.")
     trial.reading.guesses["baseline_period"] = first

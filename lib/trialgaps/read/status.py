@@ -8,7 +8,7 @@ import pandas as pd
 
 from trialgaps.arrays import Flags, Floats
 from trialgaps.bundle import AUTO
-from trialgaps.errors import option
+from trialgaps.errors import Message, option
 from trialgaps.files.cells import ABOVE, BELOW, NO, NO_RESULT, YES, bare, fold, split_result, tidy
 from trialgaps.read import names
 from trialgaps.read.table import Table
@@ -121,12 +121,15 @@ def warn_of_unused(trial: Trial) -> Trial:
             if any(8 <= rows.sum() < len(rows) - 8 and _are_tied(measured[0], rows) for rows in marked):
                 suspects.append(column)
     for column in dict.fromkeys(suspects):
-        remedy = f"add {option('status', column)}"
+        remedy: str = Message("add ", option("status", column))
         if len(trial.outcomes) > 1:
             remedy = f"name it after its analyte, as in {trial.outcomes[0]}_status"
         trial.reading.warn(
-            f"{column} seems to say which results lie beyond a limit, but is not used. If it does, {remedy}."
-            f" If not, add {option('ignore', column)}."
+            f"{column} seems to say which results lie beyond a limit, but is not used. If it does, ",
+            remedy,
+            ". If not, add ",
+            option("ignore", column),
+            ".",
         )
     return trial
 

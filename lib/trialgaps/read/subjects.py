@@ -4,7 +4,7 @@ import re
 
 import pandas as pd
 
-from trialgaps.errors import option
+from trialgaps.errors import Message, option
 from trialgaps.read import names, results, times
 from trialgaps.read.trial import Trial, distinct
 
@@ -55,14 +55,19 @@ def in_a_column(trial: Trial, columns: list[str]) -> str | None:
     if trial.needs.has("group") and "group" not in trial.roles:
         return None  # with no arms, any label seems to keep to one
     wells = (
-        " If it names samples run as replicates, add -p replicates=mean."
+        Message(" If it names samples run as replicates, add ", option("replicates", "mean"), ".")
         if "replicates" in trial.settings
         else ""
     )
     raise trial.problem(
-        f"the labels in column {best!r} repeat over rows as subjects' would, and samples from one subject"
-        f" are not independent. If it names the subjects, add {option('subject', best)}.{wells} Otherwise add"
-        f" {option('ignore', best)}."
+        f"the labels in column {best!r} repeat over rows as subjects' would, and samples from one subject are"
+        " not independent. If it names the subjects, add ",
+        option("subject", best),
+        ".",
+        wells,
+        " Otherwise add ",
+        option("ignore", best),
+        ".",
     )
 
 
@@ -86,7 +91,10 @@ def in_the_labels(trial: Trial) -> Trial:
     if re.fullmatch(VAGUE, names.stem(column)) and "replicates" in trial.settings:
         raise trial.problem(
             f"several labels in column {column!r} begin alike, such as {example}. If those rows are"
-            " replicates of one sample, add -p replicates=mean. If each is a subject of its own, add"
-            f" {option('subject', column)}."
+            " replicates of one sample, add ",
+            option("replicates", "mean"),
+            ". If each is a subject of its own, add ",
+            option("subject", column),
+            ".",
         )
     return trial

@@ -12,7 +12,7 @@ import pandas as pd
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.brief import frozen
 from trialgaps.bundle import Dataset
-from trialgaps.errors import InputError, count, listing, option, suggestion, unused
+from trialgaps.errors import InputError, Message, count, listing, option, suggestion, unused
 from trialgaps.files.cells import (
     MISSING,
     NO,
@@ -26,7 +26,7 @@ from trialgaps.files.cells import (
     with_noun,
 )
 from trialgaps.files.sheet import OPENING
-from trialgaps.read.reading import Reading
+from trialgaps.read.reading import Columns, Reading
 from trialgaps.read.source import Source
 
 
@@ -169,15 +169,18 @@ class Table:
         )
         return replace(self, cells=pd.concat([self.cells, new]))
 
-    def fault(self, position: int, message: str) -> InputError:
-        return InputError(f"{self.name}, row {self.cells.index[position]}: {message}")
+    def problem(self, *parts: str) -> InputError:
+        return InputError(f"{self.name}: ", *parts)
 
-    def refuse(self, wrong: Any, column: str, reason: str) -> None:
+    def fault(self, position: int, *parts: str) -> InputError:
+        return InputError(f"{self.name}, ", f"row {self.cells.index[position]}: ", *parts)
+
+    def refuse(self, wrong: Any, column: str, *reason: str) -> None:
         """Raise for the first `wrong` row, quoting its cell."""
         if (wrong := np.asarray(wrong)).any():
             row = self.cells.iloc[wrong.argmax()]
             name = row[self.origins[column]] if column in self.origins else column
-            raise self.fault(wrong.argmax(), f"column {name!r} holds {row[column][:60]!r}, {reason}")
+            raise self.fault(wrong.argmax(), f"column {name!r} holds {row[column][:60]!r}, ", *reason)
 
     def matching(self, name: str) -> list[str]:
         if name in self.cells:
@@ -196,7 +199,7 @@ class Table:
         """The column that `parameter` names."""
         found = self.matching(name)
         if len(found) == 1 and found[0] in self.ignored:
-            raise InputError(f"{self.name}: column {found[0]!r} is named by both ignore and {parameter}.")
+            raise self.problem(f"column {found[0]!r} is named by both ignore and {parameter}.")
         if len(found) == 1:
             return found[0]
         if found:
@@ -206,9 +209,8 @@ class Table:
     def ask(self, parameter: str, fault: str) -> InputError:
         value = "COLUMN=value" if parameter == "where" else "COLUMN"
         present = listing((self.cells if self.wide is None else self.wide).columns, 60)
-        return InputError(
-            f"{self.name}: {fault}\nColumns present: {present}.\nName it with -p {parameter}={value}."
-        )
+        columns = Columns(f"\nColumns present: {present}.")
+        return self.problem(fault, columns, "\nName it with ", option(parameter, value), ".")
 
     def each(self, column: str, function: Any, dtype: Any = bool) -> Any:
         """`function` of every cell, worked out once for each distinct one."""
@@ -263,7 +265,7 @@ class Table:
             advice = _advice(self.cells[column].iloc[wrong.argmax()], censoring)
             if (wrong | missing).all() and wrong.sum() > 5:
                 advice = "No cell in that column is a number, and only measurements can be analysed."
-            self.refuse(wrong, column, f"which is not a number{others}. {advice}")
+            self.refuse(wrong, column, f"which is not a number{others}. ", advice)
         either = ~missing & (np.abs(point - comma) > 0)
         typed = self.source.sheet.typed
         marks = {self.decimal} if self.decimal else _marks(point[~missing], comma[~missing])
@@ -277,8 +279,11 @@ class Table:
             self.refuse(
                 doubtful,
                 column,
-                "which can be read in two ways, with a decimal mark or a thousands separator. Add -p"
-                " decimal=point or -p decimal=comma.",
+                "which can be read in two ways, with a decimal mark or a thousands separator. Add ",
+                option("decimal", "point"),
+                " or ",
+                option("decimal", "comma"),
+                ".",
             )
             comma = np.where(dotted, point, comma)
         as_comma = ~missing & (np.isnan(point) | (either & (mark == "comma")))
@@ -360,11 +365,15 @@ def _advice(cell: str, censoring: bool) -> str:
     if re.search(r"[\d<>≤≥]|low|high|trace|pos|react|detect|quantif|limit|range", cell, re.IGNORECASE):
         return "Correct it."
     if censoring:
-        return (
+        return Message(
             "If it means that the result is below a limit, write BLQ in its place. Only if it means that no"
-            f" sample was measured, add {option('missing', cell[:60])}."
+            " sample was measured, add ",
+            option("missing", cell[:60]),
+            ".",
         )
-    return f"Correct it or, if it means that nothing was measured, add {option('missing', cell[:60])}."
+    return Message(
+        "Correct it or, if it means that nothing was measured, add ", option("missing", cell[:60]), "."
+    )
 
 
 def table_of(source: Source, decimal: str = "", missing: Sequence[str] = ()) -> Table:

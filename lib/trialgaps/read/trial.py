@@ -138,7 +138,7 @@ class Trial:
         if advice is None:
             self.reading.note("Rows", text)
         else:
-            self.reading.warn(f"{text} {advice}".strip())
+            self.reading.warn(text, advice and " " + advice)
         return self.keep(~rows)
 
     def leave_out_subjects(self, rows: Any, lacking: str) -> Self:
@@ -164,8 +164,8 @@ class Trial:
             )
         return first.to_numpy()
 
-    def problem(self, text: str) -> InputError:
-        return InputError(f"{self.table.name}: {text}")
+    def problem(self, *parts: str) -> InputError:
+        return self.table.problem(*parts)
 
 
 def determines(key: Integers, other: Integers) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.bundle import AUTO
-from trialgaps.errors import joined, listing, option, unused
+from trialgaps.errors import Message, joined, listing, option, unused
 from trialgaps.files.cells import bare
 from trialgaps.read import names, times
 from trialgaps.read.results import share_of_results
@@ -55,8 +55,11 @@ def stack(trial: Trial) -> Trial:
         raise trial.problem(
             "there are several series of columns, such as"
             f" {joined((own[0] for own in families.values()), 6)}. Choose one series by the part that its"
-            f" names share, as in {option('outcome', next(filter(None, families)))}, or list its columns, as"
-            " in -p outcome=FIRST,SECOND."
+            " names share, as in ",
+            option("outcome", next(filter(None, families))),
+            ", or list its columns, as in ",
+            option("outcome", "FIRST,SECOND"),
+            ".",
         )
     if trial.settings["outcome"] == AUTO and families:
         chosen["outcome"] = next(iter(families.values()))
@@ -197,7 +200,9 @@ def _grid(trial: Trial, measure: str, candidates: list[str]) -> dict[tuple[str, 
             two = ",".join(list(series)[:2])
             raise trial.problem(
                 f"the columns make {len(series)} series ({listing(series)}), but two periods are needed."
-                f" Choose them, as in {option('outcome', two)}."
+                " Choose them, as in ",
+                option("outcome", two),
+                ".",
             )
         if len(series) == 2:
             parts = [rest.split() for rest in series]
@@ -235,19 +240,22 @@ def _look_for_one_more(trial: Trial, series: list[str], others: list[str]) -> No
         own = pd.Series(table.glance(column))
         if own.nunique() < 3 or not low <= own.median() <= high or own.count() < 5:
             continue
-        text = (
+        text = Message(
             f"{column!r} holds values like those of {listing(series, 4)}, but is not read with them. If it"
-            f" belongs to that series, list every column, as in {option('outcome', 'FIRST,SECOND')}. If not,"
-            f" add {option('ignore', column)}."
+            " belongs to that series, list every column, as in ",
+            option("outcome", "FIRST,SECOND"),
+            ". If not, add ",
+            option("ignore", column),
+            ".",
         )
         if trial.needs.has("baseline"):
-            text += f" If it is the baseline, add {option('baseline', column)}."
+            text += Message(" If it is the baseline, add ", option("baseline", column), ".")
         if related:
-            trial.reading.object(str(trial.problem(f"column {text}")))
+            trial.reading.object(trial.problem("column ", text).message)
         elif pd.DataFrame(values.T).assign(own=own).corr(min_periods=10).own[:-1].max() > (
             0.2 if akin else 0.6
         ):
-            trial.reading.warn(f"Column {text}")
+            trial.reading.warn("Column ", text)
 
 
 def _stacked(trial: Trial, chosen: dict[str, list[str]], axes: dict[str, Sequence[str]]) -> Table:

@@ -10,7 +10,7 @@ from trialgaps.brief import frozen
 from trialgaps.cirrhosis.design import Visits
 from trialgaps.cirrhosis.model.patterns import alike, stand_ins
 from trialgaps.cirrhosis.settings import COVARIANCES
-from trialgaps.errors import InputError, option
+from trialgaps.errors import InputError, Message, option
 from trialgaps.stats.covariance import Covariance, independent_effects
 from trialgaps.stats.mixed import MixedFit, fit_mixed, least_squares_residuals
 from trialgaps.stats.structures import UnfitError, fit_structure
@@ -118,7 +118,9 @@ def fit_mmrm(trial: Visits, reml: bool = True, covariance: Sequence[str] = (), i
     if (exact := variances <= 1e-20 * variances.max()).any():
         raise InputError(
             f"At {trial.visits[exact.argmax()]}, the arms and covariates leave no variation in the outcome,"
-            " so no interval can be given. Leave out that visit with -p where."
+            " so no interval can be given. Leave out that visit with ",
+            option("where"),
+            ".",
         )
     # REML's likelihood depends on each term's unit, and `x` has them in SDs.
     sds = trial.terms.std(axis=0, ddof=1)[np.ptp(trial.terms, axis=0) > 0]
@@ -136,12 +138,17 @@ def fit_mmrm(trial: Visits, reml: bool = True, covariance: Sequence[str] = (), i
         safe = "kenward_roger" if code in FLEXIBLE else "sandwich"
         chosen = inference or (safe if rejected else "satterthwaite")
         return Mmrm(trial, fit, structure, code, chosen, layout, 2 * (units - fit.loglik), rejected)
-    remedy = "Use fewer covariates, or leave out the visit with the fewest subjects with -p where."
+    remedy = Message(
+        "Use fewer covariates, or leave out the visit with the fewest subjects with ", option("where"), "."
+    )
     if untried := [code for code in SAFE_ORDER[1:-1] if code not in rejected]:
-        remedy = f"Name others to try next, as in {option('covariance', ','.join([*rejected, *untried]))}."
+        remedy = Message(
+            "Name others to try next, as in ", option("covariance", ",".join([*rejected, *untried])), "."
+        )
     raise InputError(
         "The mixed model needs a covariance, which describes how a subject's visits are related."
-        f" {_reasons(rejected)} {remedy}"
+        f" {_reasons(rejected)} ",
+        remedy,
     )
 
 

@@ -86,7 +86,9 @@ def _strategies(trial: Trial, design: Visits, subject: Integers) -> tuple[Intege
         trial.reading.warn(
             f"{column} is written only at the last visit at which each subject was seen. The value at that"
             " visit is therefore taken to come after the intercurrent event. If the event came later, write"
-            f" {column} on all of the subject's rows, or name its visit with -p event_visit=COLUMN."
+            f" {column} on all of the subject's rows, or name its visit with ",
+            option("event_visit", "COLUMN"),
+            ".",
         )
     return strategy, np.nan_to_num(start).clip(0).astype(int)
 
@@ -180,6 +182,9 @@ def _warn_of_unused(trial: Trial, design: Visits) -> None:
         else:
             continue
         trial.reading.warn(
-            f"The column {column} seems to hold {holds}, but is not used. If it does, add"
-            f" {option(parameter, column)}. If not, add {option('ignore', column)}."
+            f"The column {column} seems to hold {holds}, but is not used. If it does, add ",
+            option(parameter, column),
+            ". If not, add ",
+            option("ignore", column),
+            ".",
         )

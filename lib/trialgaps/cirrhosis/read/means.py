@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from trialgaps.cirrhosis.design import Visits, estimable
-from trialgaps.errors import listing, option
+from trialgaps.errors import Message, listing, option
 from trialgaps.files.cells import fold
 from trialgaps.read.trial import Trial
 
@@ -20,8 +20,9 @@ def with_main_effects(trial: Trial, design: Visits, owners: list[str]) -> Visits
     asked = {_owner(trial, name) for name in trial.settings["main_effects"]}
     if BASELINE in asked and not np.ptp(design.baseline):
         raise trial.problem(
-            "main_effects names the baseline, but the trial has none. Name its column with -p"
-            " baseline=COLUMN."
+            "main_effects names the baseline, but the trial has none. Name its column with ",
+            option("baseline", "COLUMN"),
+            ".",
         )
     x = np.eye(len(design.arms))[design.arm]
     seen = design.seen[:, estimable(x, design.seen)]
@@ -42,7 +43,9 @@ def with_main_effects(trial: Trial, design: Visits, owners: list[str]) -> Visits
         trial.reading.warn(
             f"The effect of {owner} cannot be estimated separately at {where}, where too few subjects were"
             " seen. It is fitted as a main effect instead, which means that it is taken to be the same at"
-            f" every visit. To confirm that, add {option('main_effects', ','.join(main))}."
+            " every visit. To confirm that, add ",
+            option("main_effects", ",".join(main)),
+            ".",
         )
     if main:
         trial.reading.guesses["main_effects"] = main
@@ -62,7 +65,9 @@ def settle_primary(trial: Trial, design: Visits) -> None:
     if not usable:
         raise trial.problem(
             "no visit has enough subjects to compare the arms. That takes a subject in every arm, and a"
-            " second in one of them. Compare fewer arms with -p where."
+            " second in one of them. Compare fewer arms with ",
+            option("where"),
+            ".",
         )
     if trial.primary and trial.primary not in usable:
         raise trial.problem(
@@ -75,9 +80,10 @@ def settle_primary(trial: Trial, design: Visits) -> None:
         text = f"The arms cannot be compared at {listing(thin)}: {_why_not(design, thin[-1])}."
         if not trial.primary and primary != design.visits[-1]:
             why = "the last visit with enough subjects"
-            text += (
-                f" The answer is therefore for {primary}, not for the last visit. To confirm that, add"
-                f" {option('primary_visit', primary)}."
+            text += Message(
+                f" The answer is therefore for {primary}, not for the last visit. To confirm that, add ",
+                option("primary_visit", primary),
+                ".",
             )
         trial.reading.warn(text)
     trial.reading.note("Visits", f"The answer is for {trial.table.in_words('visit', primary)}, {why}.")

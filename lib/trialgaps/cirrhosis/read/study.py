@@ -156,8 +156,11 @@ def _start(found: Trial, baseline: Floats) -> Floats:
         return np.log(baseline) if found.log else baseline
     if not (found.change or is_none(found) or fold(found.settings["baseline_visit"]) in ("none", "")):
         raise found.problem(
-            "no subject has a baseline value. Name its column with -p baseline=COLUMN or, if the trial has"
-            " none, add -p baseline_visit=none."
+            "no subject has a baseline value. Name its column with ",
+            option("baseline", "COLUMN"),
+            " or, if the trial has none, add ",
+            option("baseline_visit", "none"),
+            ".",
         )
     found.reading.note("Baseline", "There are no baseline values, so the model does not adjust for them.")
     return np.zeros(len(baseline))
@@ -174,7 +177,9 @@ def _check_enough(found: Trial, design: Visits, strategy: Integers) -> None:
         first = design.at(flat).visits[0]
         raise found.problem(
             f"everyone has the same change from baseline at {listing(design.at(flat).visits)}. If that is the"
-            f" baseline visit, add {option('baseline_visit', first)}."
+            " baseline visit, add ",
+            option("baseline_visit", first),
+            ".",
         )
     arm = np.eye(len(design.arms))[design.arm]
     if (thin := design.supported & ~estimable(arm, design.before_events(strategy).seen)).any():
@@ -182,5 +187,7 @@ def _check_enough(found: Trial, design: Visits, strategy: Integers) -> None:
         raise found.problem(
             f"at {listing(design.at(thin).visits)}, too few values come before an event to fit the imputation"
             " model. That model does not use values measured after an intercurrent event. Check the events,"
-            f" or leave out that visit with {without}."
+            " or leave out that visit with ",
+            without,
+            ".",
         )

@@ -7,7 +7,7 @@ from trialgaps.cirrhosis.model.mmrm import FLEXIBLE
 from trialgaps.cirrhosis.model.selection_posterior import Posterior
 from trialgaps.cirrhosis.report.answer import INFERENCES, SCENARIOS, DropoutAnswer
 from trialgaps.cirrhosis.settings import MOST_DRAWS
-from trialgaps.errors import count, joined, option
+from trialgaps.errors import Message, count, joined, option
 from trialgaps.stats.chains import LEAST_ESS, MOST_RHAT
 
 MECHANISMS = {
@@ -52,18 +52,26 @@ class DropoutWarnings(DropoutAnswer):
             ratio = self.standard_errors("sandwich")[self.final] / se
             if (np.abs(np.log(ratio)) > np.log(1.2)).any():
                 warnings.append(
-                    f"The interval is in doubt, because {mmrm.structure} covariance may not suit these data."
-                    " A standard error that does not rely on it (a sandwich standard error) is"
-                    f" {ratio[np.abs(np.log(ratio)).idxmax()]:.2f} times the one reported. To use that"
-                    " instead, add -p inference=sandwich."
+                    Message(
+                        f"The interval is in doubt, because {mmrm.structure} covariance may not suit these"
+                        " data. A standard error that does not rely on it (a sandwich standard error) is"
+                        f" {ratio[np.abs(np.log(ratio)).idxmax()]:.2f} times the one reported. To use that"
+                        " instead, add ",
+                        option("inference", "sandwich"),
+                        ".",
+                    )
                 )
         elif mmrm.inference == "satterthwaite":
             ratio = (self.standard_errors("kenward_roger")[self.final] / se).max()
             if ratio > 1.1:
                 warnings.append(
-                    "The interval is too narrow, because few subjects show how the visits are related."
-                    f" The Kenward-Roger standard error allows for that, and is {ratio - 1:.0%} larger. To"
-                    " use it, add -p inference=kenward_roger."
+                    Message(
+                        "The interval is too narrow, because few subjects show how the visits are related."
+                        f" The Kenward-Roger standard error allows for that, and is {ratio - 1:.0%} larger."
+                        " To use it, add ",
+                        option("inference", "kenward_roger"),
+                        ".",
+                    )
                 )
         return warnings
 
@@ -108,9 +116,13 @@ class DropoutWarnings(DropoutAnswer):
         if warnings and (rare := self.trial.rarely_attended).any() and not rare[self.trial.focus]:
             table, visits = self.study.table, self.trial.at(rare).visits
             warnings.append(
-                "The selection model probably failed because few subjects attended"
-                f" {joined([table.in_words('visit', visit) for visit in visits])}. To analyse only the other"
-                f" visits, add {table.how_to_drop('visit', visits)}."
+                Message(
+                    "The selection model probably failed because few subjects attended"
+                    f" {joined([table.in_words('visit', visit) for visit in visits])}. To analyse only the"
+                    " other visits, add ",
+                    table.how_to_drop("visit", visits),
+                    ".",
+                )
             )
         if len(likelihood.maxima) > 1:
             warnings.append(
@@ -144,7 +156,7 @@ class DropoutWarnings(DropoutAnswer):
         remedy = "No other analysis is affected."
         if length < MOST_DRAWS:
             longer = min(max(3 * length, 3000), MOST_DRAWS)
-            remedy = f"{remedy} Longer chains may help: add {option('draws', longer)}."
+            remedy = Message(remedy, " Longer chains may help: add ", option("draws", longer), ".")
         if not self.posteriors[1].converged:
             also = f" Nor has it converged with {priors}." if others else ""
             text = (
@@ -159,4 +171,4 @@ class DropoutWarnings(DropoutAnswer):
             )
         else:
             return []
-        return [f"{text} {remedy}"]
+        return [Message(f"{text} ", remedy)]

@@ -72,8 +72,9 @@ def _warn_of_series(trial: Trial, columns: list[str]) -> None:
         if np.median(together) > 0.4 and values.median().abs().max() < 5 * values.median().abs().min():
             trial.reading.warn(
                 f"{listing(own.values(), 6)} may be one measure at {len(own)} visits, but each is analysed as"
-                f" a separate analyte. If they are visits, add {option('outcome', stem)}. If they are"
-                " analytes, list them all in the parameter outcome."
+                " a separate analyte. If they are visits, add ",
+                option("outcome", stem),
+                ". If they are analytes, list them all in the parameter outcome.",
             )
 
 

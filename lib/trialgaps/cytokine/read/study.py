@@ -101,7 +101,9 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PanelStu
     if crossover and found.primary:
         raise found.problem(
             "primary_visit is set, but a crossover compares the arms over all its periods. To analyse one"
-            f" period alone, add {option('where', f'{period}={found.primary}')}."
+            " period alone, add ",
+            option("where", f"{period}={found.primary}"),
+            ".",
         )
     present = set(treated.table.cells[period]) if period else set()
     visits = tuple(label for label in found.schedule.labels if label in present) if found.schedule else ()
@@ -266,8 +268,9 @@ def _warn_of_a_baseline_column(found: Trial) -> None:
     if named and not found.before_treatment.any():
         found.reading.warn(
             f"The effects are not adjusted for the baseline, though {named[0]} seems to hold it. To adjust,"
-            " give the baseline results rows of their own, at a visit called Baseline. Otherwise add"
-            f" {option('ignore', named[0])}."
+            " give the baseline results rows of their own, at a visit called Baseline. Otherwise add ",
+            option("ignore", named[0]),
+            ".",
         )
 
 
@@ -277,8 +280,9 @@ def _warn_of_design(found: Trial) -> None:
         found.reading.warn(
             "There are several visits but no column of subjects, so each sample is taken to come from a"
             " different subject, and no effect is adjusted for a baseline. If the same subjects were sampled"
-            " more than once, add -p subject=COLUMN. Otherwise confirm by setting the parameter subject to"
-            " nothing."
+            " more than once, add ",
+            option("subject", "COLUMN"),
+            ". Otherwise confirm by setting the parameter subject to nothing.",
         )
     early = [
         c
@@ -289,7 +293,9 @@ def _warn_of_design(found: Trial) -> None:
         found.reading.warn(
             f"By name, {joined(early, 4)} {agree(len(early), 'seems', 'seem')} to have been measured before"
             f" treatment, but {agree(len(early), 'is', 'are')} compared between the arms like any other"
-            " analyte. To avoid that, list the analytes to compare with -p outcome=FIRST,SECOND."
+            " analyte. To avoid that, list the analytes to compare with ",
+            option("outcome", "FIRST,SECOND"),
+            ".",
         )
 
 
@@ -299,8 +305,9 @@ def _warn_of_replicates(found: Trial) -> None:
     ]:
         found.reading.warn(
             f"{listing(wells, 4)} may hold replicates (repeat measurements of one sample), but each column is"
-            " analysed as a separate analyte. To average them, give each replicate a row, and add -p"
-            " replicates=mean."
+            " analysed as a separate analyte. To average them, give each replicate a row, and add ",
+            option("replicates", "mean"),
+            ".",
         )
 
 

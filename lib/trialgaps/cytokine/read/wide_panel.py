@@ -99,6 +99,7 @@ def _warn_of_single_columns(trial: Trial, columns: list[str], stacked: set[str])
     if single := [c for c in others if results.has_marks(table, c) and analytes.holds_results(trial, c)]:
         trial.reading.warn(
             f"The results in {listing(single, 4)} are not analysed, because they do not come as a column for"
-            f" each visit, as the others do. To analyse {single[0]} on its own, add"
-            f" {option('outcome', single[0])}."
+            f" each visit, as the others do. To analyse {single[0]} on its own, add ",
+            option("outcome", single[0]),
+            ".",
         )

@@ -8,7 +8,7 @@ import pandas as pd
 
 from trialgaps.cytokine.analysis import AssayAnalysis
 from trialgaps.cytokine.model.bounds import UNCONVERGED
-from trialgaps.errors import agree, count, joined
+from trialgaps.errors import Message, agree, count, joined, option
 from trialgaps.files.cells import with_noun
 from trialgaps.page.sizes import agreement, clear_means, clear_side, in_group, p_is, size, sized
 from trialgaps.page.text import effect, percent, share_of, upper_first
@@ -333,14 +333,18 @@ class AssayAnswer(AssayAnalysis):
         return joined((self.study.panel.analytes[i] for i in np.unique(analytes)), 6)
 
     def primary_warnings(self) -> list[str]:
-        rows, panel, warnings = self.effects, self.comparing.panel, []
+        rows, panel = self.effects, self.comparing.panel
+        warnings: list[str] = []
         analyte = rows.index.get_level_values("analyte")
         if (stuck := rows.remark == UNCONVERGED).any():
             warnings.append(
-                f"The censored regression did not converge for {self._names(analyte[stuck])}: its search"
-                " for the best fit did not settle, so it gives no estimate there. If a visit has few"
-                " quantified results, try leaving it out with"
-                " -p where=COLUMN!=value."
+                Message(
+                    f"The censored regression did not converge for {self._names(analyte[stuck])}: its search"
+                    " for the best fit did not settle, so it gives no estimate there. If a visit has few"
+                    " quantified results, try leaving it out with ",
+                    option("where", "COLUMN!=value"),
+                    ".",
+                )
             )
         if (lost := rows.estimate.isna() & rows.exact.isna() & ~stuck).any():
             warnings.append(

@@ -58,7 +58,9 @@ def analyse_periods(
     if not (np.eye(len(trial.arms))[trial.arm].T @ ~np.isnan(cleaned.value).all(axis=2)).all():
         raise InputError(
             f"Deleting outliers beyond {threshold:g} empties a period of one arm: none of its values is left."
-            f" Raise the threshold, or keep every value with {option('outliers', 'false')}."
+            " Raise the threshold, or keep every value with ",
+            option("outliers", "false"),
+            ".",
         )
     deck = nearest_neighbour(cleaned, sets, rng)
     completed, averaged = scale(deck.completed), scale(deck.completed.mean(axis=0))

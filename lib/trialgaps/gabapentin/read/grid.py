@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Floats, Integers
-from trialgaps.errors import agree, count
+from trialgaps.errors import agree, count, option
 from trialgaps.read.trial import Trial
 
 _STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720]) / 60  # each divides a day
@@ -92,7 +92,9 @@ def _by_counting(found: Trial, time: pd.Series, series: Integers, step: float) -
                 "Time is counted from the first row of each series (one subject's readings in one period),"
                 f" and {short:,} series {agree(short, 'is', 'are')} shorter than usual. If the first readings"
                 " were the ones lost, the rest are matched to the wrong times. Give those readings rows with"
-                " no value, or name a column of planned times with -p time=COLUMN."
+                " no value, or name a column of planned times with ",
+                option("time", "COLUMN"),
+                ".",
             )
         return by_series.to_numpy() + 1, True
     if not _shared(time, period):

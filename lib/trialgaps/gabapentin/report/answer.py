@@ -3,7 +3,7 @@
 import numpy as np
 
 from trialgaps.arrays import unlog
-from trialgaps.errors import agree, count, joined, listing
+from trialgaps.errors import Message, agree, count, joined, listing, option
 from trialgaps.files.cells import with_noun
 from trialgaps.gabapentin.analysis import PeriodsAnalysis
 from trialgaps.page.sizes import (
@@ -183,10 +183,14 @@ class PeriodsAnswer(PeriodsAnalysis):
             )
         if found.scale.offset:
             warnings.append(
-                "A subject has a mean of zero in one period, and zero has no logarithm. So"
-                f" {number(found.scale.offset)}, half the smallest positive mean, was added to every mean."
-                " The percentages and ratios depend on that choice. To compare with an analysis without"
-                " logs, use -p transform=none."
+                Message(
+                    "A subject has a mean of zero in one period, and zero has no logarithm. So"
+                    f" {number(found.scale.offset)}, half the smallest positive mean, was added to every"
+                    " mean. The percentages and ratios depend on that choice. To compare with an analysis"
+                    " without logs, use ",
+                    option("transform", "none"),
+                    ".",
+                )
             )
         for arm, period in np.argwhere((unseen := self.rhythms()[1] == 1).any(axis=2)):
             which = listing((f"{time:g}" for time in trial.times[unseen[arm, period]]), 8)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from trialgaps.arrays import Floats
 from trialgaps.bundle import AUTO
-from trialgaps.errors import count, listing, option
+from trialgaps.errors import Message, count, listing, option
 from trialgaps.files.cells import readings, tidy
 from trialgaps.read import names, times
 from trialgaps.read.table import Table
@@ -78,7 +78,9 @@ def _with_dates(trial: Trial, time: Floats) -> Floats:
         if is_clock and (frame.groupby("who").time.diff() < 0).any() and (time < 24).all():
             raise trial.problem(
                 f"column {column!r} holds times of day that pass midnight, and no column gives their dates."
-                " Name a column of times since the dose with -p time=COLUMN."
+                " Name a column of times since the dose with ",
+                option("time", "COLUMN"),
+                ".",
             )
         return time
     frame["day"] = _days(table, dated)
@@ -140,14 +142,21 @@ def _only_sorts(trial: Trial, numbers: Floats) -> Floats:
             )
             del trial.reading.guesses["time"]
             return hours
-    advice = f"Name a column of times with -p time=COLUMN, or confirm with {option('time', column)}."
+    advice = Message(
+        "Name a column of times with ",
+        option("time", "COLUMN"),
+        ", or confirm with ",
+        option("time", column),
+        ".",
+    )
     if times.counts_up(numbers[numbers > 0]) or (numbers[~np.isnan(numbers)] % 1 == 0).all():
         raise trial.problem(
-            f"column {column!r} only numbers the samples, and no column gives their times. {advice}"
+            f"column {column!r} only numbers the samples, and no column gives their times. ", advice
         )
     trial.reading.warn(
         f"{column} is taken as the time since the dose, but in CDISC files that column may only put the"
-        f" samples in order. {advice}"
+        " samples in order. ",
+        advice,
     )
     return numbers
 
@@ -217,8 +226,10 @@ def refuse_several_doses(trial: Trial) -> Trial:
             one = f"{which or 'COLUMN'}={labels[0]}"
             raise trial.problem(
                 f"{first} and {latest} show that a subject's samples follow several doses.{held} Name the"
-                " column that gives each dose a curve of its own, as in"
-                f" {option('profile', which or 'COLUMN')}. Or keep one dose, as in"
-                f" {option('where', one)}."
+                " column that gives each dose a curve of its own, as in ",
+                option("profile", which or "COLUMN"),
+                ". Or keep one dose, as in ",
+                option("where", one),
+                ".",
             )
     return trial

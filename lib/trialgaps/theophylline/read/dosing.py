@@ -7,7 +7,7 @@ import pandas as pd
 
 from trialgaps.arrays import Floats, Integers
 from trialgaps.bundle import AUTO
-from trialgaps.errors import InputError, joined, listing, option
+from trialgaps.errors import InputError, Message, joined, listing, option
 from trialgaps.files.cells import fold
 from trialgaps.limits import check_size
 from trialgaps.read import names
@@ -72,13 +72,19 @@ def doses(trial: Trial) -> Floats:
         )
         return np.ones(len(table.cells))
     plain, units = _split_doses(table, column)
-    remedy = f"To take the doses as names of groups instead, add -p dose= {option('group', column)}."
+    remedy = Message(
+        "To take the doses as names of groups instead, add ",
+        option("dose", ""),
+        " ",
+        option("group", column),
+        ".",
+    )
     if len(units) > 1:
         raise trial.problem(
-            f"{column} mixes units ({listing(units)}). Write every dose in one unit. {remedy}"
+            f"{column} mixes units ({listing(units)}). Write every dose in one unit. ", remedy
         )
     if np.isnan(plain.glance(column)).all():
-        table.refuse(~table.is_missing(column), column, f"and no cell there is an amount. {remedy}")
+        table.refuse(~table.is_missing(column), column, "and no cell there is an amount. ", remedy)
     dose = pd.Series(table.numbers(column, plain.cells[column] if units else None))
     table.refuse(dose < 0, column, "but a dose cannot be negative.")
     own = dose.where(dose > 0).groupby(curve(trial)).transform("first")
@@ -87,7 +93,11 @@ def doses(trial: Trial) -> Floats:
         (dose > 0) & (dose != own),
         column,
         "but an earlier row gives this curve another dose. Multiple doses need a curve each: name the column"
-        " that tells them apart with -p profile=COLUMN. If this column is not the dose, add -p dose=.",
+        " that tells them apart with ",
+        option("profile", "COLUMN"),
+        ". If this column is not the dose, add ",
+        option("dose", ""),
+        ".",
     )
     return own.to_numpy()
 
@@ -124,18 +134,20 @@ def _from_sequences(trial: Trial, period: str) -> tuple[Trial, str]:
             trial.reading.take(column, "Sequence", f"It spells out the treatment in each {period}.")
             table = table.make("group", [own[j] for own, j in zip(spelt, turn, strict=True)])
             return trial.on(table), table.roles["group"]
-    confirm = f"To compare the periods themselves, add {option('group', period)}."
+    confirm = Message("To compare the periods themselves, add ", option("group", period), ".")
     if orders:
         raise trial.problem(
             f"{orders[0]} shows that subjects took their treatments in different orders, but no column says"
             f" which treatment each {period} had. Add a column called treatment, or write each sequence as"
-            f" its treatments, such as RT and TR. {confirm}"
+            " its treatments, such as RT and TR. ",
+            confirm,
         )
     if not names.stem(period).startswith("occ"):
         trial.reading.warn(
             f"No column gives the treatments, so the ratio compares one {period} with another. In a crossover"
             " that is not the same as comparing the treatments. To compare those, add a column called"
-            f" treatment. {confirm}"
+            " treatment. ",
+            confirm,
         )
     return trial, period
 
@@ -176,8 +188,9 @@ def _labelled(trial: Trial, column: str, dose: Floats) -> tuple[Trial, tuple[str
     table.refuse(
         text.notna() & (text != own),
         column,
-        "but this curve has another group in an earlier row. If it starts another curve, add"
-        f" {option('profile', column)}.",
+        "but this curve has another group in an earlier row. If it starts another curve, add ",
+        option("profile", column),
+        ".",
     )
     spelt = table.put(column, own)
     labels = tuple(own.iloc[dose.argsort()].unique()) if is_dose else spelt.labels(column)[0]
@@ -201,8 +214,9 @@ def _labelled(trial: Trial, column: str, dose: Floats) -> tuple[Trial, tuple[str
         counted = all(re.search(r"\d", label) for label in labels) and not names.called([column], TREATMENT)
         if len(likely) != 1 and len(labels) > 1 and not (is_dose or counted):
             trial.reading.warn(
-                f"{reference} is taken as the reference only because it sorts first by name. Confirm with"
-                f" {option('reference', reference)}, or name another group there."
+                f"{reference} is taken as the reference only because it sorts first by name. Confirm with ",
+                option("reference", reference),
+                ", or name another group there.",
             )
     trial.reading.note(
         "Arms", f"The groups are {joined(labels, 20)}. The reference for comparisons is {reference}."
@@ -263,8 +277,11 @@ def _warn_of_amounts(trial: Trial, group: Integers) -> None:
     if sign:
         trial.reading.warn(
             f"Within one group, {sign}. The group's mean, and any ratio made from it, may therefore mix"
-            " several doses and describe none of them. Name a column that tells the doses apart with -p"
-            " group=COLUMN, or keep the curves of one dose with -p where."
+            " several doses and describe none of them. Name a column that tells the doses apart with ",
+            option("group", "COLUMN"),
+            ", or keep the curves of one dose with ",
+            option("where"),
+            ".",
         )
 
 
@@ -298,9 +315,12 @@ def _warn_of_others(trial: Trial, dose: Floats, group: Integers, first: Integers
     for column in columns[:1]:
         values = table.entries(column)
         what = "doses" if column == trial.roles.get("dose") else "groups"
-        remedy = "" if group.any() else f"Summarise each with {option('group', column)}. "
+        remedy = "" if group.any() else Message("Summarise each with ", option("group", column), ". ")
         trial.reading.warn(
             f"{column} shows different {what} ({listing(values, 6)}), but they are averaged together, and"
-            f" that one mean describes none of them. {remedy}To analyse one alone, add"
-            f" {option('where', f'{column}={values[0]}')}."
+            " that one mean describes none of them. ",
+            remedy,
+            "To analyse one alone, add ",
+            option("where", f"{column}={values[0]}"),
+            ".",
         )

@@ -7,7 +7,7 @@ import pandas as pd
 
 from trialgaps.arrays import Flags, Floats
 from trialgaps.bundle import AUTO
-from trialgaps.errors import agree, count, listing
+from trialgaps.errors import agree, count, listing, option
 from trialgaps.files.cells import is_number
 from trialgaps.read import names
 from trialgaps.read.table import Table
@@ -98,7 +98,9 @@ def _reused(trial: Trial) -> Trial:
         f"In {column}, {count(len(again), 'label')} ({listing(again, 6)})"
         f" {agree(len(again), 'appears', 'appear')} again further down the file. As in NONMEM, each block of"
         " rows is taken to be a separate subject. If they are the same people in another period, name the"
-        " column of periods with -p profile=COLUMN."
+        " column of periods with ",
+        option("profile", "COLUMN"),
+        ".",
     )
     return trial.on(
         table.put(column, [own if n == 1 else f"{own} ({n})" for own, n in zip(labels, turn, strict=True)])
@@ -144,7 +146,9 @@ def _from_the_dose(trial: Trial, dosed: Flags) -> Trial:
         again & ((np.bincount(who, early)[who] > 1) | restarted),
         table.standard("ADDL") or trial.column("subject"),
         "and samples follow both this subject's first dose and a second dose. Multiple doses need a curve"
-        " each: name the column that tells them apart with -p profile=COLUMN, or keep the rows of one.",
+        " each: name the column that tells them apart with ",
+        option("profile", "COLUMN"),
+        ", or keep the rows of one.",
     )
     steady, infused = np.isin(_item(table, "SS"), (1, 2, 3)), np.zeros(len(who), dtype=bool)
     for name, least in (("RATE", 0), ("DUR", 0), ("TINF", 0), ("EVID", 10_000)):

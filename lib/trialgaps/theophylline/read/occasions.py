@@ -7,7 +7,7 @@ import pandas as pd
 
 from trialgaps.arrays import Integers
 from trialgaps.bundle import AUTO
-from trialgaps.errors import listing, option
+from trialgaps.errors import Message, listing, option
 from trialgaps.read import names
 from trialgaps.read.names import PERIOD, TREATMENT
 from trialgaps.read.trial import Trial
@@ -108,11 +108,17 @@ def refuse_several(trial: Trial) -> Trial:
         choose = (
             "Choose"
             if analytes
-            else f"If they are periods or doses, add {option('profile', profile)}. Otherwise choose"
+            else Message(
+                "If they are periods or doses, add ", option("profile", profile), ". Otherwise choose"
+            )
         )
         raise trial.problem(
             f"a subject has several curves, which {' or '.join(map(repr, found[:3]))} tells apart. {found[0]}"
-            f" holds {listing(values, 6)}.\n{choose} one, as in {option('where', f'{found[0]}={values[0]}')}."
+            f" holds {listing(values, 6)}.\n",
+            choose,
+            " one, as in ",
+            option("where", f"{found[0]}={values[0]}"),
+            ".",
         )
     if not found:
         _refuse_restarts(trial, frame)
@@ -151,8 +157,11 @@ def _refuse_restarts(trial: Trial, frame: pd.DataFrame) -> None:
         if mixed.mean() > 0.6:
             raise trial.problem(
                 f"{trial.roles['time']} seems to start again for each {column}. Name a column of times since"
-                f" one dose with -p time=COLUMN. Only if each {column} has a dose of its own, add"
-                f" {option('profile', column)}."
+                " one dose with ",
+                option("time", "COLUMN"),
+                f". Only if each {column} has a dose of its own, add ",
+                option("profile", column),
+                ".",
             )
 
 

@@ -46,7 +46,9 @@ def refuse_troughs(trial: Trial) -> None:
             f"the samples are far apart until time {starts.time.median():g}, and then close together on a"
             " rise. The early ones look like troughs (samples taken just before a dose) that lead up to the"
             " curve of a later dose. An area drawn through troughs would miss every peak between them. To"
-            f" analyse that last curve, add {option('where', f'{column}>={start:g}')}."
+            " analyse that last curve, add ",
+            option("where", f"{column}>={start:g}"),
+            ".",
         )
 
 
@@ -67,8 +69,10 @@ def from_the_start(trial: Trial) -> Trial:
     origin = np.where(late, near.min(axis=1), 0)[who]
     trial.reading.warn(
         f"Sampling starts at time {start[late].min():g}, long after 0, in {count(late.sum(), 'curve')}. The"
-        " dose is taken to be at that first sample, and the area covers only the sampled interval. If"
-        " another column counts from the dose, name it with -p time=COLUMN."
+        " dose is taken to be at that first sample, and the area covers only the sampled interval. If another"
+        " column counts from the dose, name it with ",
+        option("time", "COLUMN"),
+        ".",
     )
     return trial.with_values(time=(time - origin).round(9), origin=origin)
 
@@ -125,5 +129,7 @@ def warn_of_second_doses(trial: Trial) -> None:
         trial.reading.warn(
             "Most curves fall and then rise again, as after a second dose, but each is analysed as following"
             " a single dose, with one area over all its samples. If a column tells the doses apart, name it"
-            " with -p profile=COLUMN."
+            " with ",
+            option("profile", "COLUMN"),
+            ".",
         )

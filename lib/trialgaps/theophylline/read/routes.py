@@ -7,7 +7,7 @@ import pandas as pd
 
 from trialgaps.arrays import Flags, Integers
 from trialgaps.bundle import AUTO
-from trialgaps.errors import agree, count, listing, option
+from trialgaps.errors import Message, agree, count, listing, option
 from trialgaps.read import names
 from trialgaps.read.trial import Trial
 from trialgaps.theophylline.read.occasions import curve, samples
@@ -80,14 +80,23 @@ def routes(trial: Trial, group: Integers) -> pd.Series:
             raise trial.problem(
                 f"most curves{'' if unknown.all() else ' of one group'} are highest at their first sample"
                 " after the dose, so the area before that sample depends on the route. After an intravenous"
-                f" bolus, add -p route=bolus. Otherwise add -p route=oral or -p route=infusion.{some}"
+                " bolus, add ",
+                option("route", "bolus"),
+                ". Otherwise add ",
+                option("route", "oral"),
+                " or ",
+                option("route", "infusion"),
+                f".{some}",
             )
         if (doubtful | ((found == "") & level & (started < 0.5))).any():
             trial.reading.warn(
                 "Most curves are at or near their peak by the first sample after the dose. They are taken to"
                 " rise to it from time 0, as after a quick oral dose. If the dose was an intravenous bolus,"
-                " that makes every area under the curve too small, so add -p route=bolus. Otherwise confirm"
-                " with -p route=oral."
+                " that makes every area under the curve too small, so add ",
+                option("route", "bolus"),
+                ". Otherwise confirm with ",
+                option("route", "oral"),
+                ".",
             )
         found[found == ""] = "oral"
     kinds = sorted(set(found))
@@ -98,8 +107,11 @@ def routes(trial: Trial, group: Integers) -> pd.Series:
     if ((found == "bolus") & (falling < 0.5) & ~level & ~(from_top >= 0.5)).any():
         trial.reading.warn(
             "The route is taken to be a bolus, but most curves rise after their first sample, which does not"
-            f" happen after a bolus. Should it be {option('route', 'infusion')} or"
-            f" {option('route', 'oral')}?"
+            " happen after a bolus. Should it be ",
+            option("route", "infusion"),
+            " or ",
+            option("route", "oral"),
+            "?",
         )
     return pd.Series(found)
 
@@ -129,20 +141,24 @@ def repeated(trial: Trial, group: Integers) -> Flags:
             " extended to infinity."
         )
         if asked == AUTO:
-            text += " If there were no earlier doses, add -p steady_state=no."
+            text += Message(" If there were no earlier doses, add ", option("steady_state", "no"), ".")
         trial.reading.note("Doses", text)
     late = trial.values.get("dosed_at", np.zeros(1)).min() > 2 * trial.value("time").max()
     if late and asked == AUTO and not steady.any() and not len(ends):
         trial.reading.warn(
             "Each dose comes long after time 0, with no sample just before it. It is taken as a first dose,"
-            " so each curve starts from zero. If earlier doses led up to it, add -p steady_state=yes."
-            " Otherwise confirm with -p steady_state=no."
+            " so each curve starts from zero. If earlier doses led up to it, add ",
+            option("steady_state", "yes"),
+            ". Otherwise confirm with ",
+            option("steady_state", "no"),
+            ".",
         )
     if "interval" not in trial.values and ends.start[ends.group.isin(group[steady])].median() > 2:
         column = trial.roles.get("planned_time", trial.roles["time"])
         trial.reading.warn(
             "The curves end well below where they started, so sampling may run past the dosing interval. The"
-            f" areas run to the last sample. To cover one interval, add {option('where', f'{column}<=END')},"
-            " where END is the time in your file at which the interval ends."
+            " areas run to the last sample. To cover one interval, add ",
+            option("where", f"{column}<=END"),
+            ", where END is the time in your file at which the interval ends.",
         )
     return steady

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Flags, Floats, Integers
-from trialgaps.errors import count, listing
+from trialgaps.errors import count, listing, option
 from trialgaps.read.trial import Trial
 from trialgaps.theophylline.read import profiles
 from trialgaps.theophylline.read.occasions import curve
@@ -64,7 +64,9 @@ def absent(found: Trial, group: Integers, labels: tuple[str, ...]) -> tuple[Inte
         found.reading.warn(
             f"Sampling stops early for {count(short.sum(), 'curve')} (subject {subjects}), so the area under"
             " the curve covers less time there than for the others. If later samples were planned, give them"
-            " rows, or name a column of planned times with -p planned_time=COLUMN."
+            " rows, or name a column of planned times with ",
+            option("planned_time", "COLUMN"),
+            ".",
         )
     if usual.min() < 0.9 * usual.max():
         found.reading.warn(

@@ -9,7 +9,7 @@ import pandas as pd
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.brief import frozen
 from trialgaps.bundle import AUTO
-from trialgaps.errors import InputError, count, joined, listing, option
+from trialgaps.errors import InputError, Message, count, joined, listing, option
 from trialgaps.files.cells import is_number
 from trialgaps.limits import check_imputations, check_size
 from trialgaps.read.describe import account_for_the_rest, describe
@@ -167,8 +167,11 @@ def _warn_of_values(found: Trial, curves: Curves) -> None:
     if negative := (curves.value < 0).sum():
         found.reading.warn(
             f"The data hold {count(negative, 'negative concentration')}, analysed as measured (the lowest is"
-            f" {np.nanmin(curves.value):g}). If a negative value means 'below the limit', add -p lloq=NUMBER."
-            " If it is a code for a sample that was not taken, add -p missing=CODE."
+            f" {np.nanmin(curves.value):g}). If a negative value means 'below the limit', add ",
+            option("lloq", "NUMBER"),
+            ". If it is a code for a sample that was not taken, add ",
+            option("missing", "CODE"),
+            ".",
         )
     if unseen := which(curves.dosed & (curves.observed | curves.censored)):
         found.reading.warn(
@@ -178,19 +181,28 @@ def _warn_of_values(found: Trial, curves: Curves) -> None:
     if silent := [label for label in which(curves.dosed & (curves.value > 0)) if label not in unseen]:
         leave = option("where", f"{found.roles['subject']}!={silent[0].split(', ')[0]}")
         fate = (
-            "Those results are imputed (filled in) below their limit. That gives a very small and uncertain"
-            " area under the curve, which pulls the geometric mean down. To see the answer without such a"
-            f" subject, add {leave}."
+            Message(
+                "Those results are imputed (filled in) below their limit. That gives a very small and"
+                " uncertain area under the curve, which pulls the geometric mean down. To see the answer"
+                " without such a subject, add ",
+                leave,
+                ".",
+            )
             if set(silent) - set(which(curves.dosed & curves.censored))
             else (
-                "Such a curve has an area of zero, which has no logarithm. It is therefore left out of the"
-                " geometric means, which makes them too high. If a zero means 'below the limit', add -p"
-                " lloq=NUMBER."
+                Message(
+                    "Such a curve has an area of zero, which has no logarithm. It is therefore left out of"
+                    " the geometric means, which makes them too high. If a zero means 'below the limit',"
+                    " add ",
+                    option("lloq", "NUMBER"),
+                    ".",
+                )
             )
         )
         found.reading.warn(
             f"No drug was quantified in {count(len(silent), 'curve')} after a dose (subject"
-            f" {'; '.join(silent[:6])}). {fate}"
+            f" {'; '.join(silent[:6])}). ",
+            fate,
         )
 
 
@@ -200,7 +212,11 @@ def _timed_samples(found: Trial) -> Trial:
     refusals = (
         (untimed & found.has_result, found.roles["time"], "but the row has a result."),
         (np.isfinite(low) & np.isinf(high), outcome, "but results above a limit are not supported here."),
-        (np.isinf(low) & (high <= 0), outcome, "but its limit must be positive. Add -p lloq=NUMBER."),
+        (
+            np.isinf(low) & (high <= 0),
+            outcome,
+            Message("but its limit must be positive. Add ", option("lloq", "NUMBER"), "."),
+        ),
     )
     for refusal in refusals:
         with found.reading.collecting():
