@@ -57,7 +57,7 @@ def with_estimates(details, **methods):
 
 
 def test_the_headline_gives_mmrms_result_for_btheb_in_words():
-    """The figures are those of tests/released/runs: -1.54 (-5.73 to 2.65)."""
+    """The figures are those of tests/released/0.1/runs: -1.54 (-5.73 to 2.65)."""
     headline = analyse("cirrhosis", "btheb").headline
     assert "1.54 lower in the Beat the Blues arm than in the Usual care arm" in headline
     assert "5.73 lower to 2.65 higher" in headline and "is not statistically significant" in headline
