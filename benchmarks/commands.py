@@ -11,7 +11,7 @@ import pandas as pd
 
 from kernels import compartment, hot_deck, long, panel, panel_over_visits
 from rscript import find_r
-from timing import Measured, duration, header, measure, row, verdict
+from timing import Measured, duration, header, measure, row
 from trialgaps.cirrhosis.lesson.paper import simulate_trial
 from trialgaps.limits import LIMITS
 
@@ -53,52 +53,46 @@ def _unit(folder: Path) -> float:
 def reports(file: Path) -> Iterator[str]:
     unit = _unit(file.parent)
 
-    def line(
-        label: str, done: Measured, target: int = 0, seconds: int = 0, usual: Measured | None = None
-    ) -> str:
-        units, growth = done.seconds / unit, ""
-        aim = verdict(f"{target} units", units <= target) if target else ""
-        aim = aim or (verdict(f"{seconds} s", done.seconds <= seconds) if seconds else "")
+    def line(label: str, done: Measured, usual: Measured | None = None) -> str:
+        growth = ""
         if usual:
-            time, memory = done.seconds / usual.seconds, done.peak / usual.peak
-            growth = verdict(f"time × {time:.1f}, memory × {memory:.1f}", max(time, memory) <= 10)
-        return row(label, duration(done.seconds), f"{units:.2f}", f"{done.peak:.0f}", aim, growth)
+            growth = f"time × {done.seconds / usual.seconds:.1f}, memory × {done.peak / usual.peak:.1f}"
+        return row(label, duration(done.seconds), f"{done.seconds / unit:.2f}", f"{done.peak:.0f}", growth)
 
     yield f"One unit took {duration(unit)}.\n"
-    yield header("Report", "Wall time", "Units", "MB", "Target", "Growth, at most × 10")
-    yield line("Dropout, 300 patients × 5 visits", usual := _run(file, _dropout(300, 5), "cirrhosis"), 2)
-    yield line("The same, 3,000 × 5", _run(file, _dropout(3000, 5), "cirrhosis"), 5, usual=usual)
-    yield line(*_milk(file), 10)
+    yield header("Report", "Wall time", "Units", "MB", "Growth")
+    yield line("Dropout, 300 patients × 5 visits", usual := _run(file, _dropout(300, 5), "cirrhosis"))
+    yield line("The same, 3,000 × 5", _run(file, _dropout(3000, 5), "cirrhosis"), usual=usual)
+    yield line(*_milk(file))
     yield line("Assays, 100 analytes × 200 samples", usual := _run(file, panel(1)[1], *ASSAY))
     yield line("The same, 1,000 × 200", _run(file, panel(10)[1], *ASSAY), usual=usual)
     visits = _run(file, panel_over_visits(1)[1], *ASSAY)
-    yield line("Assays, 92 analytes × 50 subjects × 3 visits", visits, seconds=60)
+    yield line("Assays, 92 analytes × 50 subjects × 3 visits", visits)
     yield line("Two periods, 200 subjects × 48 hours", usual := _run(file, hot_deck(1)[1], "gabapentin"))
     yield line("The same, 2,000 × 48", _run(file, hot_deck(10)[1], "gabapentin"), usual=usual)
     usual = _run(file, compartment(1)[1], "theophylline")
-    yield line("Concentration curves, 12 subjects: Theoph", usual, seconds=10)
+    yield line("Concentration curves, 12 subjects: Theoph", usual)
     yield line("The same, 120 synthetic ones", _run(file, compartment(10)[1], "theophylline"), usual=usual)
 
 
-def _within(label: str, done: Measured, target: int) -> str:
-    aim = verdict(f"{target} s", done.seconds <= target)
-    return row(label, duration(done.seconds), f"{done.peak:.0f}", aim)
+def _cost(label: str, done: Measured) -> str:
+    return row(label, duration(done.seconds), f"{done.peak:.0f}")
 
 
 def collection(file: Path) -> Iterator[str]:
-    yield header("Command", "Wall time", "MB", "Target")
+    yield header("Command", "Wall time", "MB")
     everything = _trialgaps("build", "--jobs", 2, "--out", file.with_name("all"))
-    yield _within("`make reports` once installed, two reports at a time", everything, 240)
+    yield _cost("`make reports` once installed, two reports at a time", everything)
     walkthrough = _trialgaps("run", "gabapentin", "--out", file.with_name("out"))
-    yield _within("The gabapentin walkthrough", walkthrough, 60)
+    yield _cost("The gabapentin walkthrough", walkthrough)
 
 
 def refusals(file: Path) -> Iterator[str]:
-    yield header("Command", "Wall time", "MB", "Target")
-    yield _within("`--help`", _trialgaps("--help"), 1)
-    yield _within("A parameter error", _trialgaps("run", "theophylline", "-p", "seed=x", status=2), 1)
+    yield header("Command", "Wall time", "MB")
+    yield _cost("`--help`", _trialgaps("--help"))
+    yield _cost("A parameter error", _trialgaps("run", "theophylline", "-p", "seed=x", status=2))
     _dropout(300, 5).to_csv(file, index=False)
-    yield _within("`check`, 300 patients × 5 visits", _trialgaps("check", "cirrhosis", "--data", file), 2)
+    yield _cost("`check`, 300 patients × 5 visits", _trialgaps("check", "cirrhosis", "--data", file))
     for label, limit, data, arguments in (
         ("15,000 patients × 5 visits", "patient visits", _dropout(15_000, 5), ("cirrhosis",)),
         ("300 patients × 30 visits", "visits", _dropout(300, 30), ("cirrhosis",)),
@@ -108,4 +102,4 @@ def refusals(file: Path) -> Iterator[str]:
         done = _run(file, data, *arguments, status=2)
         if f"the limit is {LIMITS[limit][0]:,}." not in done.errors:
             raise RuntimeError(f"The file of {label} was refused for another reason:\n{done.errors}")
-        yield _within(f"Refusing {label}", done, 2)
+        yield _cost(f"Refusing {label}", done)

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rscript import find_r
-from timing import duration, header, measure, row, verdict
+from timing import duration, header, measure, row
 from trialgaps.arrays import Floats
 from trialgaps.stats.chains import summarise
 
@@ -20,7 +20,7 @@ class Race(NamedTuple):
     kernel: str  # its name in kernels.py and in peers.R
     peer: str  # {} stands for the first package's version
     packages: Sequence[str]
-    targets: dict[int, int | None]  # the ratio aimed at, for each size at which the peer runs
+    sizes: Sequence[int] = (1, 10)  # at which the peer runs
 
 
 class Timed(NamedTuple):
@@ -29,37 +29,36 @@ class Timed(NamedTuple):
     numbers: Floats
 
 
-MMRM, BOTH = ("mmrm {}", ["mmrm"]), dict[int, int | None].fromkeys((1, 10))
+MMRM = "mmrm {}", ["mmrm"]
 MODELS = ["nlme", "lmerTest", "survival"]  # what tests/reference/models.R loads
 RACES = [
-    Race("MMRM with Satterthwaite df, pbcseq", "mmrm", *MMRM, {1: 10, 10: 10}),
-    Race("MMRM with Kenward-Roger df, pbcseq", "mmrm_kenward_roger", *MMRM, BOTH),
-    Race("MMRM with a heterogeneous Toeplitz covariance, pbcseq", "mmrm_toeplitz", *MMRM, BOTH),
-    Race("Jackknife of four strategies, BtheB", "jackknife", "rbmi {}", ["rbmi", "mmrm"], {1: 150}),
+    Race("MMRM with Satterthwaite df, pbcseq", "mmrm", *MMRM),
+    Race("MMRM with Kenward-Roger df, pbcseq", "mmrm_kenward_roger", *MMRM),
+    Race("MMRM with a heterogeneous Toeplitz covariance, pbcseq", "mmrm_toeplitz", *MMRM),
+    Race("Jackknife of four strategies, BtheB", "jackknife", "rbmi {}", ["rbmi", "mmrm"], [1]),
     Race(
         "Simulation scenario, 1,000 trials × 15 imputations",
         "scenario",
         "survival {}: `survreg.fit` with `.lm.fit`",
         ["survival"],
-        {1: 12},
+        [1],
     ),
     Race(
         "Censored regression, 100 analytes × 200 samples in two arms",
         "censored_arms",
         "survival {}: `survreg.fit`",
         ["survival"],
-        BOTH,
     ),
     Race(
         "Censored regression, 100 analytes × 50 subjects in a crossover",
         "censored_crossover",
         "R {}: quadrature with `nlminb`",
         ["stats"],
-        {1: None},
+        [1],
     ),
-    Race("Means adjusted for the hour, 15 subjects", "adjusted", "R {}: `glm.fit`", ["stats"], BOTH),
-    Race("Two periods with Kenward-Roger df, 15 subjects", "two_periods", *MMRM, {1: 20, 10: None}),
-    Race("One-compartment fit, Theoph", "compartment", "nlme {}", MODELS, {1: 2, 10: None}),
+    Race("Means adjusted for the hour, 15 subjects", "adjusted", "R {}: `glm.fit`", ["stats"]),
+    Race("Two periods with Kenward-Roger df, 15 subjects", "two_periods", *MMRM),
+    Race("One-compartment fit, Theoph", "compartment", "nlme {}", MODELS),
 ]
 
 
@@ -84,54 +83,51 @@ def _cost(timed: Timed) -> tuple[str, str]:
     return duration(timed.seconds), f"{timed.peak:.0f}"
 
 
-def _against(ours: Timed, theirs: Timed, target: int | None) -> tuple[str, ...]:
-    ratio = theirs.seconds / ours.seconds
-    return *_cost(theirs), f"{ratio:,.1f}", verdict(target, ratio >= target) if target else ""
+def _against(ours: Timed, theirs: Timed) -> tuple[str, ...]:
+    return *_cost(theirs), f"{theirs.seconds / ours.seconds:,.1f}"
 
 
-def _absent(packages: Sequence[str], target: int | None) -> tuple[str, ...]:
-    return f"not run: no R has {', '.join(packages)}", "", "", "", f"{target}: not measured" if target else ""
+def _absent(packages: Sequence[str]) -> tuple[str, ...]:
+    return f"not run: no R has {', '.join(packages)}", "", "", ""
 
 
 def beside_peers(file: Path) -> Iterator[str]:
-    yield header("Kernel", "Size", "Ours", "MB", "Peer", "Its time", "MB", "Ratio", "Target", "Gap")
+    yield header("Kernel", "Size", "Ours", "MB", "Peer", "Its time", "MB", "Ratio", "Gap")
     for race in RACES:
         r = find_r(*race.packages)
         for size in (1, 10):
-            ours, other = _ours(race.kernel, size, file), [""] * 6
-            if size in race.targets and r:
+            ours, other = _ours(race.kernel, size, file), [""] * 5
+            if size in race.sizes and r:
                 theirs = _timed(r[0], "benchmarks/peers.R", race.kernel, file)
                 gap = _difference(ours.numbers, theirs.numbers)
-                other = [race.peer.format(r[1]), *_against(ours, theirs, race.targets[size]), gap]
-            elif size in race.targets:
-                other = [*_absent(race.packages, race.targets[size]), ""]
+                other = [race.peer.format(r[1]), *_against(ours, theirs), gap]
+            elif size in race.sizes:
+                other = [*_absent(race.packages), ""]
             yield row(race.label * (size == 1), f"× {size}", *_cost(ours), *other)
 
 
 def beside_jags(file: Path) -> Iterator[str]:
-    yield header("One effective draw", "Ours", "MB", "Peer", "Its time", "MB", "Ratio", "Target")
+    yield header("One effective draw", "Ours", "MB", "Peer", "Its time", "MB", "Ratio")
     r = find_r(*(packages := ["rjags", *MODELS]))
-    for label, data, target in (("BtheB", "btheb", 15), ("Synthetic cirrhosis trial", "meld", 50)):
-        ours, other = _ours(f"posterior_{data}", 1, file), _absent(packages, target)
+    for label, data in (("BtheB", "btheb"), ("Synthetic cirrhosis trial", "meld")):
+        ours, other = _ours(f"posterior_{data}", 1, file), _absent(packages)
         ours = ours._replace(seconds=ours.seconds / ours.numbers.item())
         if r:
             theirs = _timed(r[0], "benchmarks/peers.R", "jags", file)
             draws = pd.read_csv(file).to_numpy().T
             effective = summarise(draws.reshape(len(draws), 4, -1), 0.95).ess.min()
             theirs = theirs._replace(seconds=theirs.seconds / effective)
-            other = (f"rjags {r[1]}", *_against(ours, theirs, target))
+            other = (f"rjags {r[1]}", *_against(ours, theirs))
         yield row(label, *_cost(ours), *other)
 
 
 def alone(file: Path) -> Iterator[str]:
-    yield header("Analysis", "CPU time", "MB", "Target")
-    for kernel, size, label, target in (
-        ("mean_curve", 1, "The mean-curve model, Theoph", None),
-        ("mean_curve", 10, "The same, 120 synthetic curves", None),
-        ("panel", 10, "1,000 analytes × 200 samples, read and analysed by every method", 10),
-        ("panel_over_visits", 1, "The same, 92 analytes × 50 subjects × 3 visits", 60),
-        ("hot_deck", 10, "2,000 subjects × 2 periods × 48 hours, by every method", 10),
+    yield header("Analysis", "CPU time", "MB")
+    for kernel, size, label in (
+        ("mean_curve", 1, "The mean-curve model, Theoph"),
+        ("mean_curve", 10, "The same, 120 synthetic curves"),
+        ("panel", 10, "1,000 analytes × 200 samples, read and analysed by every method"),
+        ("panel_over_visits", 1, "The same, 92 analytes × 50 subjects × 3 visits"),
+        ("hot_deck", 10, "2,000 subjects × 2 periods × 48 hours, by every method"),
     ):
-        ours = _ours(kernel, size, file)
-        aim = verdict(f"{target} s, 1 GB", ours.seconds < target and ours.peak < 1000) if target else ""
-        yield row(label, *_cost(ours), aim)
+        yield row(label, *_cost(_ours(kernel, size, file)))

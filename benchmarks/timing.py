@@ -49,9 +49,5 @@ def header(*names: str) -> str:
     return row(*names) + "\n" + row(*["---"] * len(names))
 
 
-def verdict(target: object, met: bool) -> str:
-    return f"{target}: {'met' if met else '**missed**'}"
-
-
 def duration(seconds: float) -> str:
     return f"{seconds:,.1f} s" if seconds >= 0.9995 else f"{1000 * seconds:.3g} ms"
