@@ -3,7 +3,7 @@ BIN := .venv/bin
 READY := .venv/.installed
 PIN := uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11
 
-.PHONY: reports test lab lint notebooks validation bench pins
+.PHONY: reports test lab lint notebooks parameters validation bench pins
 
 reports: $(READY)
 	$(BIN)/trialgaps build
@@ -24,6 +24,10 @@ lint: $(READY)-lint
 notebooks: $(READY)
 	$(BIN)/jupyter nbconvert --to notebook --execute --inplace \
 		--ExecutePreprocessor.record_timing=False notebooks/*.ipynb
+
+# Rewrite the tables of docs/parameters.md from the notebooks.
+parameters: $(READY)-test
+	$(BIN)/python tests/parameter_tables.py
 
 # ONLY="word ..." rewrites just the sections whose headings hold one of those words.
 validation: $(READY)-test

@@ -6,10 +6,10 @@ import re
 import nbformat
 import pytest
 
+import parameter_tables
 import trialgaps
 from conftest import ROOT
 from trialgaps.catalogue import NOTEBOOKS
-from trialgaps.settings import declared
 
 
 def test_the_manual_lists_the_public_names():
@@ -18,18 +18,16 @@ def test_the_manual_lists_the_public_names():
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
-def test_a_lessons_public_names_are_those_that_its_notebook_uses(notebook):
-    cells = [cell.source for cell in nbformat.read(notebook.path, 4).cells if cell.cell_type == "code"]
+def test_a_lessons_public_names_are_those_that_its_notebook_uses_or_was_released_with(notebook):
+    paths = [notebook.path, *ROOT.glob(f"tests/released/*/notebooks/{notebook.path.name}")]
+    cells = [c.source for path in paths for c in nbformat.read(path, 4).cells if c.cell_type == "code"]
     nodes = [node for node in ast.walk(ast.parse("\n".join(cells))) if isinstance(node, ast.Attribute)]
     used = {node.attr for node in nodes if ast.unparse(node.value) == "lesson"}
     assert used == set(trialgaps.lesson(notebook.name).__all__)
 
 
-@pytest.mark.parametrize("notebook", NOTEBOOKS, ids=lambda notebook: notebook.name)
-def test_every_parameter_is_in_the_manual(notebook):
-    manual = (ROOT / "docs/parameters.md").read_text("utf-8")
-    for p in declared(notebook).values():
-        assert re.search(rf"^\| `{p.name}` \|.*\| {re.escape(p.meaning)} \|$", manual, re.M), p.name
+def test_the_parameter_tables_are_those_of_todays_notebooks():
+    assert parameter_tables.PAGE.read_text("utf-8") == parameter_tables.page(), "Run `make parameters`."
 
 
 def test_links_lead_somewhere():
