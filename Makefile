@@ -1,16 +1,21 @@
 PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
+PYTEST := OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses logical --dist loadscope
 PIN := uv pip compile --quiet --universal --no-header --no-annotate --python-version 3.11
 
-.PHONY: reports test lab lint notebooks parameters validation bench pins
+.PHONY: reports test quick lab lint notebooks parameters validation bench pins
 
 reports: $(READY)
 	$(BIN)/trialgaps build
 
 # loadscope keeps a notebook's cells on one worker, in order.
 test: $(READY)-test
-	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m pytest --numprocesses logical --dist loadscope
+	$(PYTEST)
+
+# Without the tests that start a kernel or a browser, or are marked slow.
+quick: $(READY)-test
+	$(PYTEST) --quick
 
 lab: $(READY)
 	$(BIN)/jupyter lab notebooks

@@ -6,7 +6,7 @@ import shutil
 from pathlib import Path
 
 import pytest
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import BrowserType, sync_playwright
 
 from trialgaps.errors import Message
 from trialgaps.study import load_study
@@ -19,8 +19,23 @@ BROWSER = os.environ.get("CHROMIUM") or next(
 collect_ignore = ["released"]  # test_released.py runs these notebooks, so nbval need not
 
 
+def pytest_addoption(parser):
+    parser.addoption(
+        "--quick", action="store_true", help="leave out the tests marked kernel, browser or slow"
+    )
+
+
 def pytest_configure(config):
+    if config.option.quick:
+        config.option.markexpr = "not (kernel or browser or slow)"
     config.option.loadscopereorder = False  # xdist would start with the files that hold the most tests
+
+
+def pytest_itemcollected(item):
+    if item.path.suffix == ".ipynb":
+        item.add_marker("kernel")
+    for name in {"kernel", "browser"}.intersection(getattr(item, "fixturenames", ())):
+        item.add_marker(name)
 
 
 def pytest_collection_modifyitems(items):
@@ -31,6 +46,20 @@ def pytest_collection_modifyitems(items):
 
 def pytest_collection_finish():
     gc.freeze()  # the collector would go through every imported library again and again
+
+
+@pytest.fixture(scope="session", autouse=True)
+def quick_starts_no_kernel_or_browser(pytestconfig, tmp_path_factory):
+    """With --quick, a test that lacks its mark fails. A stand-in launcher reaches its subprocesses too."""
+    with pytest.MonkeyPatch.context() as patch:
+        if pytestconfig.option.quick:
+            folder = tmp_path_factory.mktemp("no_kernel")
+            (folder / "ipykernel_launcher.py").write_text(
+                'raise SystemExit("Give this test the mark kernel.")'
+            )
+            patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
+            patch.setattr(BrowserType, "launch", lambda *_, **__: pytest.fail("Use the fixture browser."))
+        yield
 
 
 @pytest.fixture(autouse=True)
@@ -62,6 +91,11 @@ def load(tmp_path):
         return load_study(notebook, data=str(path), **parameters)
 
     return load
+
+
+@pytest.fixture(scope="session")
+def kernel():
+    """A fixture that starts a kernel asks for this one, and so every test that uses it is marked."""
 
 
 @pytest.fixture(scope="module")

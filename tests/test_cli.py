@@ -36,7 +36,7 @@ def command(*arguments, cwd):
 
 
 @pytest.fixture(scope="module")
-def own(tmp_path_factory):
+def own(tmp_path_factory, kernel):
     """A run on a user's file (the thesis's synthetic data with case 2's gaps) whose text is hostile."""
     folder = tmp_path_factory.mktemp("own")
     frame = pd.read_csv(ROOT / "data/thesis_synthetic.csv")
@@ -136,6 +136,7 @@ def test_faults_exit_2_before_a_kernel_starts(arguments, message, capsys, tmp_pa
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.kernel
 @pytest.mark.parametrize(
     ("code", "status", "message"),
     [
@@ -157,6 +158,7 @@ def test_a_failing_notebook_writes_nothing(code, status, message, capsys, tmp_pa
     assert [path.name for path in tmp_path.iterdir()] == ["broken.ipynb"]
 
 
+@pytest.mark.kernel
 def test_build_carries_on_past_a_failure(tmp_path):
     (tmp_path / "study").mkdir()
     (tmp_path / "study/pk.csv").write_bytes((ROOT / "data/theoph.csv").read_bytes())
@@ -207,6 +209,7 @@ def test_copy_never_overwrites_an_edited_notebook(tmp_path):
     assert (tmp_path / "theophylline_ssi.ipynb").read_text() == "edited"
 
 
+@pytest.mark.kernel
 def test_plain_papermill_gets_the_same_checks(tmp_path):
     notebook = str(catalogue.find_notebook("theo").path)
     done = command("papermill", notebook, "out.ipynb", "-p", "imputatons", "5", cwd=tmp_path)
@@ -265,6 +268,7 @@ def all_end(processes):
     return all(process.status() == psutil.STATUS_ZOMBIE for process in psutil.wait_procs(processes, 5)[1])
 
 
+@pytest.mark.kernel
 @posix
 @pytest.mark.parametrize(
     ("action", "stop", "early"),
@@ -290,6 +294,7 @@ def test_an_interrupted_run_leaves_no_kernel_and_no_output(action, stop, early, 
     assert [path.name for path in (tmp_path / "out").iterdir()] in ([], ["index.html"])
 
 
+@pytest.mark.kernel
 @posix
 @pytest.mark.parametrize("action", ["run", "build"])
 def test_closing_the_terminal_leaves_no_kernel_and_no_output(action, tmp_path):
@@ -305,6 +310,7 @@ def test_closing_the_terminal_leaves_no_kernel_and_no_output(action, tmp_path):
     assert not list((tmp_path / "out").iterdir())
 
 
+@pytest.mark.kernel
 @posix
 def test_under_nohup_a_hang_up_stops_nothing(tmp_path):
     process, _ = start("run", tmp_path, hang_up="SIG_IGN")

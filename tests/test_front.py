@@ -129,6 +129,7 @@ def test_advice_can_be_pasted_into_a_shell_or_into_python(value):
     assert eval(f"dict({advice.worded(shell=False)})") == {"reference": value}
 
 
+@pytest.mark.kernel
 def test_save_writes_the_commands_folder_from_frames(tmp_path):
     frame = trials.marked(trials.assay()).replace({"Placebo": "A", "Drug": "B"})
     found = tg.analyse("cyto", frame.drop(columns="arm"), join=frame[["subject", "arm"]])
@@ -148,6 +149,7 @@ def test_save_writes_the_commands_folder_from_frames(tmp_path):
     assert [cell.text for cell in columns.select("tbody th")] == ["subject", "visit", "value", "arm"]
 
 
+@pytest.mark.kernel
 def test_a_manifest_finds_a_joined_file_beside_itself_and_names_no_path(tmp_path):
     frame = trials.periods()
     frame.drop(columns="arm").to_csv(tmp_path / "diary.csv", index=False)
@@ -161,6 +163,7 @@ def test_a_manifest_finds_a_joined_file_beside_itself_and_names_no_path(tmp_path
     assert not any(str(tmp_path) in path.read_text(encoding="utf-8") for path in (tmp_path / "a").iterdir())
 
 
+@pytest.mark.kernel
 def test_plain_papermill_may_pass_labels_and_codes_as_numbers(tmp_path):
     frame = trials.periods()
     frame = frame.assign(arm=1 * (frame.arm == "Placebo"))

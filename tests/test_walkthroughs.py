@@ -145,6 +145,7 @@ def test_what_a_student_can_reach_displays_briefly(notebook):
         assert len(repr(thing).splitlines()) < 25 and len(repr(thing)) < 1500 and " at 0x" not in repr(thing)
 
 
+@pytest.mark.kernel
 def test_plain_papermill_on_ones_own_file_skips_the_walkthrough(tmp_path):
     notebook = find_notebook("theophylline")
     run = papermill.execute_notebook(

@@ -179,6 +179,7 @@ def test_a_notebook_of_0_2_runs_whole_and_gives_the_released_results(name, tmp_p
     assert set(verdicts) == {"Agrees"}  # on each of the walkthrough's calculations by hand
 
 
+@pytest.mark.kernel
 def test_a_released_notebook_runs_through_plain_papermill_on_a_users_file(tmp_path):
     notebook = frozen("0.1", "cytokine_lloq")
     notebook.cells = [cell for cell in notebook.cells if not tagged(cell, "walkthrough")]
@@ -192,6 +193,7 @@ def test_a_released_notebook_runs_through_plain_papermill_on_a_users_file(tmp_pa
     check_tables(results, imputed, RELEASED / "0.1/runs/crossover", in_notebook=True)
 
 
+@pytest.mark.kernel
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_replaces_a_released_folder_and_gives_the_released_results(name, tmp_path):
     out = copy_of_study("0.1", tmp_path) / "study_12"
@@ -203,6 +205,7 @@ def test_a_run_replaces_a_released_folder_and_gives_the_released_results(name, t
         check_folder(out, RELEASED / release / "runs" / name)
 
 
+@pytest.mark.kernel
 @pytest.mark.parametrize("release", RELEASES)
 def test_a_released_manifest_builds_over_its_released_folder_and_index(release, tmp_path):
     study = copy_of_study(release, tmp_path)
