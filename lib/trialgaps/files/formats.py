@@ -33,7 +33,7 @@ def is_mark(shown: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def _sections(code: str) -> list[tuple[str, float, str, bool]]:
-    """Each section's comparison, the number compared with, what it shows, and whether it is for text."""
+    """Each section's comparison, the number compared with, any mark it shows, and whether it is for text."""
     parts: list[list[str]] = [[]]
     for token in _TOKEN.findall(code):
         if token == ";":
@@ -52,27 +52,24 @@ def _sections(code: str) -> list[tuple[str, float, str, bool]]:
                 shown += _VALUE
             elif token[0] not in "[_*":  # colours and padding
                 shown += token
-        sections.append((test, bound, shown.strip(), position == 3 or "@" in tokens))
+        mark = shown.strip() if is_mark(shown.replace(_VALUE, "1")) else ""
+        sections.append((test, bound, mark, position == 3 or "@" in tokens))
     return sections
 
 
 def can_mark(code: str) -> bool:
     """Whether a format shows a mark for some value. Bare letters are a date's fields."""
-    return bool(re.search(r'["\\<>≤≥]', code)) and any(
-        is_mark(shown.replace(_VALUE, "1")) for _, _, shown, _ in _sections(code)
-    )
+    return bool(re.search(r'["\\<>≤≥]', code)) and any(mark for _, _, mark, _ in _sections(code))
 
 
 def marked(value: object, code: str) -> str:
     """What the format shows if that is a mark, or else "". A number beside a mark keeps all its digits."""
     if isinstance(value, str) and value:
-        shown = next((shown for _, _, shown, for_text in _sections(code) if for_text), _VALUE)
+        shown = next((shown for _, _, shown, for_text in _sections(code) if for_text), "")
         text = value.strip()
     elif isinstance(value, int | float) and not isinstance(value, bool):
         shown, text = _section_for(value, code), as_text(to_15_digits(float(value)))
     else:
-        return ""
-    if not is_mark(shown.replace(_VALUE, "1")):
         return ""
     if sign := re.match(rf"([<>≤≥]=?|\*)[\s-]*{_VALUE}", shown):  # without the unit, like its neighbours
         return sign[1] + text
@@ -85,4 +82,4 @@ def _section_for(value: float, code: str) -> str:
     for (test, bound, shown, _), usual in zip(sections, unwritten, strict=False):
         if not (test or usual) or _TESTS[test or usual](value, bound):
             return shown
-    return _VALUE
+    return ""

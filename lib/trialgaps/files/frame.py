@@ -34,7 +34,8 @@ def check_shape(name: str, rows: int, columns: int) -> None:
     check_size(name, "cells", rows * columns)
 
 
-def _sheet(name: str, frame: pd.DataFrame, categories: Collection[str]) -> Sheet:
+def _columns(name: str, frame: pd.DataFrame) -> dict[str, pd.Series]:
+    """The index's named levels and then the columns, by their names as text."""
     if frame.columns.nlevels > 1:
         raise InputError(f"{name} has {frame.columns.nlevels} levels of column names. Join them into one.")
     if frame.empty:
@@ -52,6 +53,11 @@ def _sheet(name: str, frame: pd.DataFrame, categories: Collection[str]) -> Sheet
         if column in columns:
             raise InputError(f"{name} has two columns called {column!r}. Rename one.")
         columns[column] = values
+    return columns
+
+
+def _sheet(name: str, frame: pd.DataFrame, categories: Collection[str]) -> Sheet:
+    columns = _columns(name, frame)
     codes, declared = {}, []
     for column, values in columns.items():
         is_category = isinstance(values.dtype, pd.CategoricalDtype)
@@ -61,20 +67,20 @@ def _sheet(name: str, frame: pd.DataFrame, categories: Collection[str]) -> Sheet
             labels = [as_text(category) for category in values.dtype.categories]
             if not any(map(holds_number, labels)):
                 codes[column] = {label: float(rank) for rank, label in enumerate(labels)}
-    texts = {column: written(values).tolist() for column, values in columns.items()}
+    texts = {column: written(values) for column, values in columns.items()}
     sheet = sheet_of(texts, range(1, len(frame) + 1))
     return replace(sheet, codes=codes, typed=True, text=text_columns(declared, sheet.cells))
 
 
-def written(values: pd.Series, write: Callable[[Any], str] = as_text) -> Any:
-    """An array with each value as `write` gives it, and "" for a missing one."""
+def written(values: pd.Series, write: Callable[[Any], str] = as_text) -> list[str]:
+    """Each value as `write` gives it, and "" for a missing one."""
     if values.dtype == object:  # 1 and True would count as one value, and a list cannot be counted at all
         pairs = zip(values.to_numpy(), values.isna().to_numpy(), strict=True)
-        return np.array(["" if missing else write(value) for value, missing in pairs], dtype=object)
+        return ["" if missing else write(value) for value, missing in pairs]
     if values.dtype == np.float16:  # pandas cannot index these
         return written(pd.Series(list(values.to_numpy()), dtype=object), write)
     positions, distinct = pd.factorize(values)
     stored = np.asarray(distinct)
     plain = stored.tolist() if stored.dtype == np.float64 else stored  # Python writes its own floats faster
     texts = ["" if gap else write(value) for value, gap in zip(plain, pd.isna(stored).tolist(), strict=True)]
-    return np.array([*texts, ""], dtype=object)[positions]
+    return np.array([*texts, ""], dtype=object)[positions].tolist()

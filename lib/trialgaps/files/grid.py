@@ -2,15 +2,14 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import islice, zip_longest
-
-import pandas as pd
+from itertools import islice, takewhile, zip_longest
 
 from trialgaps.errors import InputError, count, listing, named_rows
 from trialgaps.files.cells import is_number
 from trialgaps.files.sheet import Sheet, sheet_of
-from trialgaps.files.units import units_in
+from trialgaps.files.units import is_ragged, units_in
 from trialgaps.limits import check_size
 
 Rows = dict[int, list[str]]  # by their numbers in the file
@@ -19,28 +18,15 @@ _SUMMARIES = ("total", "grand total", "sum", "mean", "average", "median", "sd")
 
 def find_table(name: str, rows: Rows, notes: list[str]) -> Sheet:
     """Find the heading, and leave out titles, comments, blank rows, footnotes and empty columns."""
-    body = {n: _trimmed(row) for n, row in rows.items()}
-    body = {n: row for n, row in body.items() if any(row)}
+    body = {n: cells for n, row in rows.items() if any(cells := _trimmed(row))}
     check_size(name, "rows", len(body) - 1)
     start = find_heading(body)
     if start is None:
         raise InputError(f"{name} has no table: it needs a row of column names and rows of data below it.")
     header = body.pop(start)
     header[0] = header[0].lstrip("#@ " if _is_nonmem(header) else "# ") or header[0]
-    skipped = [n for n, row in body.items() if n < start or row == header] + _comments(header, body)
-    for n in reversed(body):  # a spreadsheet's summary rows, but not an arm called SD
-        word = _opener(body[n])
-        if word not in _SUMMARIES or sum(_opener(row) == word for row in body.values()) > 1:
-            break
-        skipped.append(n)
-    footnotes: list[int] = []
-    for n in reversed(body):
-        if sum(map(bool, body[n])) > 1:
-            break
-        footnotes.append(n)
-        if n - 1 not in body:  # lone cells at the end, set off by a blank row
-            skipped, footnotes = skipped + footnotes, []
-    if skipped := sorted(set(skipped)):
+    titles = [n for n, row in body.items() if n < start or row == header]
+    if skipped := sorted({*titles, *_comments(header, body), *_totals(body), *_footnotes(body)}):
         notes.append(
             f"Skipped titles, comments, repeated headings, totals or footnotes in {named_rows(skipped, 12)}."
         )
@@ -49,25 +35,41 @@ def find_table(name: str, rows: Rows, notes: list[str]) -> Sheet:
     units = _take_units(header, body, notes)
     if not body:
         raise InputError(f"{name} has column names but no rows of data.")
+    _line_up(name, header, body)
+    return replace(sheet_of(_columns(name, header, body), list(body)), notes=notes, units=units)
+
+
+def _line_up(name: str, header: list[str], body: Rows) -> None:
+    """See that every cell has a place in the heading."""
     if all(len(row) == len(header) + 1 for row in body.values()) and any(row[-1] for row in body.values()):
         header.insert(0, "")  # R's write.table gives its row names no heading
     for n, row in body.items():
-        if len(row) != len(header) and (any(row[len(header) :]) or any(header[len(row) :])):
+        if len(row) != len(header) and is_ragged(header, row):
             raise InputError(
                 f"{name}, row {n}: {count(len(row), 'cell')} under {len(header)} column names. Give every row"
                 " a cell for each column, and quote any cell that holds the separator."
             )
-    columns = list(zip_longest(*body.values(), fillvalue=""))
-    kept = [i for i, cells in enumerate(columns) if (i < len(header) and header[i]) or any(cells)]
-    titles = pd.Index([header[i] or f"column {i + 1}" for i in kept])
-    if titles.has_duplicates:
-        twice = titles[titles.duplicated()][0]
-        raise InputError(
-            f"{name} has two columns called {twice!r}. Rename one or, if the heading has several rows, keep"
-            " only the row that names each column."
-        )
-    named = {title: columns[i] for title, i in zip(titles.tolist(), kept, strict=True)}
-    return replace(sheet_of(named, list(body)), notes=notes, units=units)
+
+
+def _columns(name: str, header: list[str], body: Rows) -> dict[str, Sequence[str]]:
+    """The columns that have a name or any cell."""
+    columns: dict[str, Sequence[str]] = {}
+    below = zip_longest(*body.values(), fillvalue="")
+    for position, (label, cells) in enumerate(zip(header, below, strict=False), 1):
+        if label or any(cells):
+            title = label or f"column {position}"
+            if title in columns:
+                raise InputError(
+                    f"{name} has two columns called {title!r}. Rename one or, if the heading has several"
+                    " rows, keep only the row that names each column."
+                )
+            columns[title] = cells
+    return columns
+
+
+def cells_in(row: list[str]) -> int:
+    """The number of cells that hold anything."""
+    return sum(map(bool, row))
 
 
 def _trimmed(row: list[str]) -> list[str]:
@@ -77,6 +79,23 @@ def _trimmed(row: list[str]) -> list[str]:
 
 def _opener(row: list[str]) -> str:
     return next(filter(None, row)).casefold()
+
+
+def _totals(body: Rows) -> Iterator[int]:
+    """A spreadsheet's summary rows, but not an arm called SD."""
+    for n in reversed(body):
+        word = _opener(body[n])
+        if word not in _SUMMARIES or sum(_opener(row) == word for row in body.values()) > 1:
+            break
+        yield n
+
+
+def _footnotes(body: Rows) -> list[int]:
+    """Lone cells at the end, set off by a blank row."""
+    lone = list(takewhile(lambda n: cells_in(body[n]) == 1, reversed(body)))
+    while lone and lone[-1] - 1 in body:
+        lone.pop()
+    return lone
 
 
 def _take_units(header: list[str], body: Rows, notes: list[str]) -> dict[str, str]:
@@ -104,13 +123,16 @@ def find_heading(rows: Rows) -> int | None:
             return number
     used = sum(map(any, zip(*(row for row in plain if len(row) == width), strict=True)))
     for number, row in opening.items():
-        named = {i for i, cell in enumerate(row) if cell}
-        over_data = any(map(is_number, opening.get(number + 1, ())))
-        shaped = len(row) == width or (len(row) == width - 1 and len(row) > 2 and over_data)
-        is_comment = row[0].startswith("#") and (len(row) != width or " " in row[0].lstrip("# "))
-        if shaped and not is_comment and len(named) >= max(2, used - 1 if 0 not in named else 0.75 * used):
+        if _could_head(row, opening.get(number + 1, ()), width, used):
             return None if all(map(is_number, filter(None, row))) else number
-    return next((number for number, row in opening.items() if sum(map(bool, row)) > 1), None)
+    return next((number for number, row in opening.items() if cells_in(row) > 1), None)
+
+
+def _could_head(row: list[str], below: Sequence[str], width: int, used: int) -> bool:
+    """Whether a row is as wide and as full as the heading of `width` columns, of which `used` are in use."""
+    shaped = len(row) == width or (len(row) == width - 1 and len(row) > 2 and any(map(is_number, below)))
+    is_comment = row[0].startswith("#") and (len(row) != width or " " in row[0].lstrip("# "))
+    return shaped and not is_comment and cells_in(row) >= max(2, 0.75 * used if row[0] else used - 1)
 
 
 def _is_nonmem(header: list[str]) -> bool:
@@ -129,15 +151,13 @@ def _comments(header: list[str], body: Rows) -> list[int]:
 
     if not _is_nonmem(header):
         return [n for n, row in body.items() if row[0].startswith("#") and is_partial(row)]
-    partial = {n for n, row in body.items() if is_partial(row)}
+    records = [row for row in body.values() if not is_partial(row)]
     # Where records start with labels such as S01, a ragged row that starts so may be a broken record.
-    labelled = sum(
-        bool(re.match(r"[^\W\d]{2}|[^\W\d]-?\d", row[0])) for n, row in body.items() if n not in partial
-    )
-    opener = r"[Cc]\b(?!-?\d)" if labelled > (len(body) - len(partial)) / 2 else r"[^\W\d]|;"
+    labelled = sum(bool(re.match(r"[^\W\d]{2}|[^\W\d]-?\d", row[0])) for row in records)
+    opener = r"[Cc]\b(?!-?\d)" if labelled > len(records) / 2 else r"[^\W\d]|;"
     return [
         n
         for n, row in body.items()
         if row[0].startswith(("#", "@"))
-        or (n in partial and re.match(opener, row[0]) and (len(row) != len(header) or " " in row[0]))
+        or (is_partial(row) and re.match(opener, row[0]) and (len(row) != len(header) or " " in row[0]))
     ]

@@ -65,16 +65,31 @@ def apply_labels(sheet: Sheet, column: str, labels: Mapping[str, str], declared:
     """Put labels in place of a column's codes. `declared` are the codes that are marked as missing."""
     present = set(sheet.cells[column].unique()) - {""}
     known = {code: label for code, label in labels.items() if label and code not in declared}
-    plain = [label for label in known.values() if not (_is_absent(label) or _beyond(label))]
-    complete = bool(plain) and present - set(declared) <= set(known)
-    amounts = [code for code, label in known.items() if holds_number(label) and not _is_own(label, code)]
+    explained = {*known, *declared}
+    plain = list(filter(_is_plain, known.values()))
+    complete = bool(plain) and present <= explained
+    amounts = _amounts(known)
     if complete and not amounts and not all(map(holds_number, plain)):
         new = _scale(sheet, column, known, present)
-        special = set(declared)
+        special = present.intersection(declared)
     else:
-        new = {code: label for code, label in known.items() if complete or code in amounts}
-        special = set(declared) | set(known)
-    for code in special & present:
+        new = dict(known) if complete else amounts
+        special = present & explained
+    _mark_or_blank(new, special, labels, declared)
+    new = {code: new[code] for code in sorted(present.intersection(new), key=_in_order) if new[code] != code}
+    if complete:
+        _keep_apart(sheet, column, new)
+    else:
+        _doubt(sheet, column, known, new, present)
+    sheet.cells[column] = sheet.cells[column].map({code: new.get(code, code) for code in present | {""}})
+    _tell(sheet, column, new, labels)
+
+
+def _mark_or_blank(
+    new: dict[str, str], codes: set[str], labels: Mapping[str, str], declared: Collection[str]
+) -> None:
+    """Enter in `new` those of `codes` that stand for a result beyond a limit, or for no result."""
+    for code in codes:
         label = labels.get(code, "")
         if mark := _beyond(label):
             new[code] = mark
@@ -83,30 +98,35 @@ def apply_labels(sheet: Sheet, column: str, labels: Mapping[str, str], declared:
                 new[code] = label
         elif code in declared or _is_absent(label):
             new[code] = ""
-    new = {code: new[code] for code in sorted(present.intersection(new), key=_in_order) if new[code] != code}
-    if complete:
-        _keep_apart(sheet, column, new)
-    else:
-        _doubt(sheet, column, known, new, present)
-    sheet.cells[column] = sheet.cells[column].map({code: new.get(code, code) for code in present | {""}})
+
+
+def _tell(sheet: Sheet, column: str, new: Mapping[str, str], labels: Mapping[str, str]) -> None:
+    """Say which codes were replaced, and which were read as missing."""
     if named := [f"{code} = {text}" for code, text in new.items() if text]:
         sheet.notes.append(
             f"Replaced the codes in {column} with the labels that the file gives them: {listing(named)}."
         )
-    if gaps := [code for code, text in new.items() if not text]:
-        described = listing(f"{code} ({labels[code]})" if labels.get(code) else code for code in gaps)
+    if gaps := {code: labels.get(code, "") for code, text in new.items() if not text}:
+        described = listing(f"{code} ({label})" if label else code for code, label in gaps.items())
         sheet.notes.append(f"Read these codes in {column} as missing: {described}.")
-        if unclear := [
-            labels[code] for code in gaps if re.search(f"{_LIMIT}|censor", fold(labels.get(code, "")))
-        ]:
+        if unclear := [label for label in gaps.values() if re.search(f"{_LIMIT}|censor", fold(label))]:
             sheet.warnings.append(
                 f"Values of {column} labelled {listing(map(repr, unclear))} were read as missing. "
                 "If they lie beyond a limit, label them 'below LLOQ' or 'above ULOQ'."
             )
 
 
-def _is_own(label: str, code: str) -> bool:
-    return is_number(code) and float(code) in readings(tidy(label))
+def _is_plain(label: str) -> bool:
+    return not (_is_absent(label) or _beyond(label))
+
+
+def _amounts(known: Mapping[str, str]) -> dict[str, str]:
+    """The labels that are amounts, other than their own codes."""
+    return {
+        code: label
+        for code, label in known.items()
+        if holds_number(label) and not (is_number(code) and float(code) in readings(tidy(label)))
+    }
 
 
 def _in_order(code: str) -> tuple[float, str]:
@@ -132,11 +152,10 @@ def _scale(sheet: Sheet, column: str, known: Mapping[str, str], present: set[str
 def _keep_apart(sheet: Sheet, column: str, new: dict[str, str]) -> None:
     """Add the code to a label that several codes share, unless it is an amount or a mark."""
     uses = Counter(map(fold, new.values()))
-    shared = [code for code, text in new.items() if text and uses[fold(text)] > 1]
     shared = [
         code
-        for code in shared
-        if not (holds_number(new[code]) or _beyond(new[code]) or _is_absent(new[code]))
+        for code, text in new.items()
+        if text and uses[fold(text)] > 1 and _is_plain(text) and not holds_number(text)
     ]
     for code in shared:
         label, new[code] = new[code], f"{new[code]} ({code})"

@@ -2,6 +2,7 @@
 
 import io
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import product
 from xml.etree import ElementTree
@@ -13,6 +14,10 @@ from trialgaps.files.sheet import clock
 from trialgaps.limits import check_size
 
 Cell = tuple[int, int]  # the row from 1, and the column from 0
+_CONDITIONAL = (
+    "Conditional formatting shows a mark (such as <) on some numbers, but they were read as plain numbers."
+    " Save the sheet as CSV to keep the marks."
+)
 
 
 @dataclass
@@ -47,64 +52,83 @@ def _attributes(element: ElementTree.Element) -> dict[str, str]:
 
 
 def of_xlsx(archive: ZipFile, sheet: str) -> Markup:
-    def part(ending: str) -> bytes:
-        ending = "/" + ending.casefold().lstrip("./")
-        members = [
-            name for name in archive.namelist() if f"/{name}".replace("\\", "/").casefold().endswith(ending)
-        ]
-        return archive.read(members[0]) if members else b"<absent/>"
-
-    book, links, styles = map(
-        ElementTree.fromstring, map(part, ("workbook.xml", "workbook.xml.rels", "styles.xml"))
+    book, links, styles = (
+        ElementTree.fromstring(_part(archive, ending))
+        for ending in ("workbook.xml", "workbook.xml.rels", "styles.xml")
     )
     link = next(
         _attributes(entry)["id"] for entry in book.iterfind(".//{*}sheet") if entry.get("name") == sheet
     )
-    xml = part(next(entry.attrib["Target"] for entry in links if entry.get("Id") == link))
-    codes = {code.get("numFmtId"): code.get("formatCode", "") for code in styles.iterfind("{*}numFmts/*")}
-    by_style = [codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/*")]
-    marking = {str(style): code for style, code in enumerate(by_style) if can_mark(code)}
-    markup = Markup()
+    xml = _part(archive, next(entry.attrib["Target"] for entry in links if entry.get("Id") == link))
+    marking = _marking(styles)
+    markup = Markup(doubt=_CONDITIONAL if _marks_conditionally(xml, styles) else "")
     for first, last in re.findall(rb"""mergeCell\s+ref=["'](\w+):(\w+)""", xml):
         (top, left), (bottom, right) = _cell(first.decode()), _cell(last.decode())
         markup.merged.append(Area(range(top, bottom + 1), range(left, right + 1)))
-    rules = {int(rule) for rule in re.findall(rb"""dxfId=["'](\d+)""", xml)}
-    for rule, style in enumerate(styles.iterfind("{*}dxfs/*")):
-        if rule in rules and any(
-            can_mark(code.get("formatCode", "")) for code in style.iterfind("{*}numFmt")
-        ):
-            markup.doubt = (
-                "Conditional formatting shows a mark (such as <) on some numbers, but they were read as plain"
-                " numbers. Save the sheet as CSV to keep the marks."
-            )
-    if not marking and not re.search(rb"""t=["']e["']|[<:]f[\s>/]|hidden=["'][1t]""", xml):
-        return markup
-    number, zeros, calculated = 0, {}, False
-    for _, row in ElementTree.iterparse(io.BytesIO(xml)):
-        if not row.tag.endswith("}row"):
-            continue
-        number, column, space = int(row.get("r", number + 1)), -1, row.tag.removesuffix("row")
-        if row.get("hidden") in ("1", "true"):
-            markup.hidden.append(range(number, number + 1))
-        for cell in row:
-            column = _cell(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
-            value, formula = cell.findtext(f"{space}v"), cell.findtext(f"{space}f")
-            if len(cell) and cell.get("s", "0") in marking:
-                markup.formats[number, column] = marking[cell.get("s", "0")]
-            if cell.get("t") == "e" and value:
-                markup.text[number, column] = value
-            elif formula is not None and cell.get("t") != "inlineStr":
-                if value is None or (not value and cell.get("t") != "str"):
-                    markup.formulas[number, column] = f"={formula}"
-                elif value == "0":
-                    zeros[number, column] = f"={formula}"
-                else:
-                    calculated = True
-        row.clear()
-    # Some programs store 0 for every formula, and ask the spreadsheet to calculate on opening.
-    if not calculated and any(e.get("fullCalcOnLoad") in ("1", "true") for e in book.iterfind("{*}calcPr")):
-        markup.formulas |= zeros
+    if marking or re.search(rb"""t=["']e["']|[<:]f[\s>/]|hidden=["'][1t]""", xml):
+        zeros = _read_xlsx_cells(xml, marking, markup)
+        # Some programs store 0 for every formula, and ask the spreadsheet to calculate on opening.
+        if any(entry.get("fullCalcOnLoad") in ("1", "true") for entry in book.iterfind("{*}calcPr")):
+            markup.formulas |= zeros
     return markup
+
+
+def _part(archive: ZipFile, ending: str) -> bytes:
+    ending = "/" + ending.casefold().lstrip("./")
+    for name in archive.namelist():
+        if f"/{name}".replace("\\", "/").casefold().endswith(ending):
+            return archive.read(name)
+    return b"<absent/>"
+
+
+def _marking(styles: ElementTree.Element) -> dict[str, str]:
+    """The number format of each style that can show a mark."""
+    codes = {code.get("numFmtId"): code.get("formatCode", "") for code in styles.iterfind("{*}numFmts/*")}
+    by_style = [codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/*")]
+    return {str(style): code for style, code in enumerate(by_style) if can_mark(code)}
+
+
+def _marks_conditionally(xml: bytes, styles: ElementTree.Element) -> bool:
+    rules = set(map(int, re.findall(rb"""dxfId=["'](\d+)""", xml)))
+    return any(
+        can_mark(code.get("formatCode", ""))
+        for rule, style in enumerate(styles.iterfind("{*}dxfs/*"))
+        if rule in rules
+        for code in style.iterfind("{*}numFmt")
+    )
+
+
+def _xlsx_cells(xml: bytes, hidden: list[range]) -> Iterator[tuple[Cell, ElementTree.Element, str]]:
+    """Each cell's place, element and namespace. Hidden rows are added to `hidden` on the way."""
+    number = 0
+    for _, row in ElementTree.iterparse(io.BytesIO(xml)):
+        if row.tag.endswith("}row"):
+            number, column, space = int(row.get("r", number + 1)), -1, row.tag.removesuffix("row")
+            if row.get("hidden") in ("1", "true"):
+                hidden.append(range(number, number + 1))
+            for cell in row:
+                column = _cell(cell.attrib["r"])[1] if "r" in cell.attrib else column + 1
+                yield (number, column), cell, space
+            row.clear()
+
+
+def _read_xlsx_cells(xml: bytes, marking: dict[str, str], markup: Markup) -> dict[Cell, str]:
+    """Fill in `markup`. Returns the formulas whose result is 0, unless any formula has another result."""
+    zeros, calculated = {}, False
+    for place, cell, space in _xlsx_cells(xml, markup.hidden):
+        kind, value, formula = cell.get("t"), cell.findtext(f"{space}v"), cell.findtext(f"{space}f")
+        if len(cell) and (code := marking.get(cell.get("s", "0"))):
+            markup.formats[place] = code
+        if kind == "e" and value:
+            markup.text[place] = value
+        elif formula is not None and kind != "inlineStr":
+            if value is None or (not value and kind != "str"):
+                markup.formulas[place] = f"={formula}"
+            elif value == "0":
+                zeros[place] = f"={formula}"
+            else:
+                calculated = True
+    return {} if calculated else zeros
 
 
 def of_xls(content: bytes, sheet: str) -> Markup:
@@ -140,7 +164,7 @@ def of_ods(archive: ZipFile, sheet: str) -> Markup:
         elif event == "end" and element.tag.endswith("}table-row"):
             if inside:
                 about = _attributes(element)
-                rows = range(number, number + int(about.get("number-rows-repeated", 1)))
+                rows = _run(number, about, "rows-repeated")
                 if about.get("visibility") in ("collapse", "filter"):
                     markup.hidden.append(rows)
                 _ods_row(element, rows, markup)
@@ -149,14 +173,19 @@ def of_ods(archive: ZipFile, sheet: str) -> Markup:
     return markup
 
 
+def _run(start: int, about: dict[str, str], counted: str) -> range:
+    """The rows or columns from `start` that an ods element repeats over or spans."""
+    return range(start, start + int(about.get(f"number-{counted}", 1)))
+
+
 def _ods_row(row: ElementTree.Element, rows: range, markup: Markup) -> None:
     columns = range(0)
     for cell in row:
         about = _attributes(cell)
-        columns = range(columns.stop, columns.stop + int(about.get("number-columns-repeated", 1)))
-        down, across = (int(about.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
-        if down * across > 1:
-            markup.merged.append(Area(range(rows[0], rows[0] + down), range(columns[0], columns[0] + across)))
+        columns = _run(columns.stop, about, "columns-repeated")
+        down, across = _run(rows.start, about, "rows-spanned"), _run(columns.start, about, "columns-spanned")
+        if len(down) * len(across) > 1:
+            markup.merged.append(Area(down, across))
         paragraphs = ["".join(paragraph.itertext()) for paragraph in cell.iterfind("{*}p")]
         shown, kind = " ".join(paragraphs).strip(), about.get("value-type")
         if kind == "error" or ("formula" in about and re.fullmatch(r"#[A-Z/0]+[!?]?", shown)):

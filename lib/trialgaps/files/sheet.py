@@ -69,4 +69,4 @@ def to_15_digits(value: float) -> float:
 
 def text_columns(declared: list[str], cells: pd.DataFrame) -> frozenset[str]:
     """A container that stores everything as text says nothing by doing so."""
-    return frozenset(declared) if len(declared) < cells.shape[1] else frozenset()
+    return frozenset(declared if len(declared) < cells.shape[1] else ())

@@ -67,18 +67,11 @@ def read_statistical(name: str, content: bytes, kind: str, sheet: str, encoding:
         raise InputError(f"{name} has no rows. It may be cut short.")
     strings = [column for column in frame if meta.readstat_variable_types[column] == "string"]
     writers = {c: as_text if c in strings else _writer(frame[c], c, kind, meta) for c in frame}
-    texts = {column: written(frame[column], writers[column]).tolist() for column in frame}
+    texts = {column: written(frame[column], writers[column]) for column in frame}
     cells = sheet_of(texts, range(1, len(frame) + 1)).cells  # labels will change them, and so their opening
     found = Sheet(cells, notes, typed=True, text=text_columns(strings, cells))
     for column, write in writers.items():
-        labels = {
-            write(code): label.strip() for code, label in meta.variable_value_labels.get(column, {}).items()
-        }
-        declared = {write(letter) for letter in meta.missing_user_values.get(column, ())}
-        for span in meta.missing_ranges.get(column, ()):
-            declared.update(map(write, frame[column][frame[column].between(span["lo"], span["hi"])].unique()))
-        if labels or declared:
-            apply_labels(found, column, labels, declared)
+        _label(found, column, frame[column], write, meta)
     if kind == "dta" and (
         lost := [c for c, key in meta.variable_to_label.items() if key not in meta.value_labels]
     ):
@@ -86,6 +79,18 @@ def read_statistical(name: str, content: bytes, kind: str, sheet: str, encoding:
             f"The value labels of {listing(lost)} are not in the file, which may be cut short."
         )
     return found
+
+
+def _label(sheet: Sheet, column: str, values: pd.Series, write: Callable[[Any], str], meta: Any) -> None:
+    """Apply a column's value labels and missing-value codes, if it has any."""
+    labels = {
+        write(code): label.strip() for code, label in meta.variable_value_labels.get(column, {}).items()
+    }
+    declared = set(map(write, meta.missing_user_values.get(column, ())))
+    for span in meta.missing_ranges.get(column, ()):
+        declared.update(map(write, values[values.between(span["lo"], span["hi"])].unique()))
+    if labels or declared:
+        apply_labels(sheet, column, labels, declared)
 
 
 def _load(name: str, content: bytes, kind: str, encoding: str, notes: list[str]) -> tuple[pd.DataFrame, Any]:

@@ -37,12 +37,18 @@ def read_text(name: str, content: bytes, encoding: str) -> Sheet:
     return find_table(name, rows, notes)
 
 
-def _decode(name: str, content: bytes, asked: str, notes: list[str]) -> str:
+def _likely_encodings(content: bytes) -> list[str]:
     marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-    encodings = [asked] if asked else [code for mark, code in marks.items() if content.startswith(mark)][:1]
-    if not encodings and content[:200].count(0) > len(content[:200]) / 3:
-        encodings = ["utf-16-le" if content[0] else "utf-16-be"]
-    for encoding in encodings or ["utf-8-sig", "cp1252"]:
+    for mark, encoding in marks.items():
+        if content.startswith(mark):
+            return [encoding]
+    if content[:200].count(0) > len(content[:200]) / 3:
+        return ["utf-16-le" if content[0] else "utf-16-be"]
+    return ["utf-8-sig", "cp1252"]
+
+
+def _decode(name: str, content: bytes, asked: str, notes: list[str]) -> str:
+    for encoding in [asked] if asked else _likely_encodings(content):
         try:
             text = content.decode(encoding)
         except (UnicodeError, LookupError):

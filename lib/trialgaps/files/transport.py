@@ -1,6 +1,7 @@
 """The layout of a SAS transport file, whose cuts and further data sets ReadStat does not notice."""
 
 import re
+from itertools import pairwise
 
 from trialgaps.errors import InputError, listing, option
 
@@ -28,7 +29,7 @@ def one_member(name: str, content: bytes, sheet: str, notes: list[str]) -> bytes
     if len(content) % _CARD:
         raise cut_short(name, f"it ends inside an {_CARD}-byte record")
     starts = _headers(content, b"MEMBER|MEMBV8")
-    members = [content[start:end] for start, end in zip(starts, [*starts[1:], None], strict=False)]
+    members = [content[start:end] for start, end in pairwise([*starts, None])]
     if not members:
         raise cut_short(name, "it ends before its first data set")
     for member in members:

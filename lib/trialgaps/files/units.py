@@ -24,9 +24,14 @@ def is_unit(text: str) -> bool:
     return bool(text and _UNIT.fullmatch(tidy(text)))
 
 
+def is_ragged(header: list[str], row: list[str]) -> bool:
+    """Whether either has anything beyond the other's end."""
+    return any(row[len(header) :]) or any(header[len(row) :])
+
+
 def units_in(header: list[str], row: list[str], below: list[list[str]]) -> dict[str, str]:
     """Each column's unit if `row` holds units and nothing that could be data. Otherwise nothing."""
-    if any(row[len(header) :]) or any(header[len(row) :]):
+    if is_ragged(header, row):
         return {}
     units, sure = {}, False
     for position, (column, cell) in enumerate(zip(header, row, strict=False)):
@@ -39,13 +44,18 @@ def units_in(header: list[str], row: list[str], below: list[list[str]]) -> dict[
             return {}
         measured = _is_measured(cells)
         if is_unit(unit) and measured:
-            sure = sure or position > 0 or bool(bracketed) or len(unit) > 1  # a subject can be called L
-        else:  # beside a known unit, an unknown one passes if it is written like one
-            shaped = bracketed or (measured and re.fullmatch(r"\w{2,}/\S+", unit))
-            if not shaped or re.match(r"[-+.]?\d", unit) or is_coded_word(unit):
-                return {}
+            if position > 0 or bracketed or len(unit) > 1:  # a subject can be called L
+                sure = True
+        elif not _passes_for_unit(unit, bool(bracketed), measured):
+            return {}
         units[column] = unit
     return units if sure else {}
+
+
+def _passes_for_unit(text: str, bracketed: bool, measured: bool) -> bool:
+    """Beside a known unit, an unknown one passes if it is written like one."""
+    shaped = bracketed or (measured and re.fullmatch(r"\w{2,}/\S+", text))
+    return bool(shaped) and not re.match(r"[-+.]?\d", text) and not is_coded_word(text)
 
 
 def _is_measured(cells: list[str]) -> bool:

@@ -54,16 +54,11 @@ def read_workbook(name: str, content: bytes, sheet: str) -> Sheet:
 
 def _choose(name: str, content: bytes, sheet: str, notes: list[str]) -> Any:
     """The sheet that is named, or else the only visible one that holds anything."""
-    from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+    from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
-    sheets = [about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
-    names = [about.name for about in sheets]
-    hidden = [about.name for about in sheets if about.visible != SheetVisibleEnum.Visible]
-    if sheet:
-        asked = [found for found in names if found.strip().casefold() == sheet.strip().casefold()]
-    else:
-        asked = [found for found in names if found not in hidden]
+    names, hidden = _worksheets(book)
+    asked = _asked(names, hidden, sheet)
     filled = [page for page in map(book.get_sheet_by_name, asked) if page.height]
     if len(filled) != 1:
         if not filled and asked and (sheet or not hidden):
@@ -74,6 +69,21 @@ def _choose(name: str, content: bytes, sheet: str, notes: list[str]) -> Any:
     if hidden and not sheet:
         notes.append(f"Passed over {count(len(hidden), 'hidden sheet')}: {listing(hidden)}.")
     return filled[0]
+
+
+def _worksheets(book: Any) -> tuple[list[str], list[str]]:
+    """The names of all the worksheets, and of the hidden ones."""
+    from python_calamine import SheetTypeEnum, SheetVisibleEnum
+
+    sheets = [about for about in book.sheets_metadata if about.typ == SheetTypeEnum.WorkSheet]
+    hidden = [about.name for about in sheets if about.visible != SheetVisibleEnum.Visible]
+    return [about.name for about in sheets], hidden
+
+
+def _asked(names: list[str], hidden: list[str], sheet: str) -> list[str]:
+    if sheet:
+        return [found for found in names if found.strip().casefold() == sheet.strip().casefold()]
+    return [found for found in names if found not in hidden]
 
 
 def _rows(name: str, values: list[list[Any]], markup: Markup) -> tuple[Rows, dict[Cell, str]]:
@@ -90,10 +100,9 @@ def _rows(name: str, values: list[list[Any]], markup: Markup) -> tuple[Rows, dic
     width = max([len(values[0]), *(column + 1 for _, column in extra)])
     height = max([len(values), *(number for number, _ in extra)])
     check_size(name, "cells", width * height)
-    grid = [[as_text(to_15_digits(v) if isinstance(v, float) else v) for v in row] for row in values]
-    grid += [[] for _ in range(height - len(grid))]
-    for row in grid:
-        row += [""] * (width - len(row))
+    grid = [[""] * width for _ in range(height)]
+    for row, stored in zip(grid, values, strict=False):
+        row[: len(stored)] = [as_text(to_15_digits(v) if isinstance(v, float) else v) for v in stored]
     for (number, column), text in extra.items():
         grid[number - 1][column] = text
     return {number: row for number, row in enumerate(grid, 1) if any(row)}, marks
@@ -102,10 +111,8 @@ def _rows(name: str, values: list[list[Any]], markup: Markup) -> tuple[Rows, dic
 def _doubts(markup: Markup, numbers: set[int]) -> list[str]:
     """Warnings about the rows that were read."""
     warnings = [markup.doubt] if markup.doubt else []
-    last = max(numbers)
-    if hidden := [
-        n for rows in markup.hidden for n in range(rows[0], min(rows.stop, last + 1)) if n in numbers
-    ]:
+    last = max(numbers)  # a run of hidden rows may be vast
+    if hidden := [n for rows in markup.hidden for n in rows[:last] if n in numbers]:
         warnings.append(
             Message(
                 f"The data include {count(len(hidden), 'row')} that the sheet hides or filters out"

@@ -5,9 +5,9 @@ import os
 import re
 import sys
 import tomllib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor, as_completed
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from multiprocessing import active_children, get_context
 from pathlib import Path
 from typing import Any
@@ -45,20 +45,26 @@ def read_manifest(path: Path, out: Path) -> dict[str, Job]:
     jobs: dict[str, Job] = {}
     for position, entry in enumerate(entries, 1):
         place = f"{path}, report {position}"
-        for key, value in entry.items():
-            if key not in KEYS:
-                raise InputError(f"{place}: {key!r} is not one of {', '.join(KEYS)}.{suggestion(key, KEYS)}")
-            if not isinstance(value, KEYS[key]):
-                raise InputError(f"{place}: {key} must be {'text' if KEYS[key] is str else 'a table'}.")
-        name = entry.get("name", "")
-        if "notebook" not in entry or not re.fullmatch(r"\w[\w-]*", name):
-            raise InputError(f"{place}: give a notebook, and a name made of letters, digits, _ and -.")
+        name = _checked_name(entry, place)
         if name.casefold() in map(str.casefold, jobs):
             raise InputError(f"{place}: the name {name!r} is used twice.")
         jobs[name] = Job(
             entry["notebook"], entry.get("parameters", {}), out / name, entry.get("edition"), path.parent
         )
     return jobs
+
+
+def _checked_name(entry: dict[str, Any], place: str) -> str:
+    """The name of a [[report]] table, which is refused unless all its keys are in order."""
+    for key, value in entry.items():
+        if key not in KEYS:
+            raise InputError(f"{place}: {key!r} is not one of {', '.join(KEYS)}.{suggestion(key, KEYS)}")
+        if not isinstance(value, KEYS[key]):
+            raise InputError(f"{place}: {key} must be {'text' if KEYS[key] is str else 'a table'}.")
+    name = entry.get("name", "")
+    if "notebook" not in entry or not re.fullmatch(r"\w[\w-]*", name):
+        raise InputError(f"{place}: give a notebook, and a name made of letters, digits, _ and -.")
+    return name
 
 
 def build(manifest: Path, out: Path, run: Runner, workers: int | None = None) -> int:
@@ -77,9 +83,7 @@ def build(manifest: Path, out: Path, run: Runner, workers: int | None = None) ->
     kept: dict[str, Path] = {}  # finished, but not in their own folders
     # Walkthroughs take longest, so they start first.
     queue = sorted(jobs.items(), key=lambda item: bool(item[1].parameters.get("data")))
-    with deferred():  # this starts multiprocessing's resource tracker, which must outlive a hang-up
-        pool = ProcessPoolExecutor(min(workers or os.cpu_count() or 1, len(jobs)), get_context("spawn"))
-    try:
+    with _pool(jobs, out, workers) as pool:
         names = {pool.submit(_work, run, job): name for name, job in queue}
         finished = tqdm(as_completed(names), total=len(jobs), leave=False, disable=None)
         for done, future in enumerate(finished, 1):
@@ -95,14 +99,6 @@ def build(manifest: Path, out: Path, run: Runner, workers: int | None = None) ->
                 outcome = f"FAILED. {error}"
             with suppress(OSError):  # the terminal may be gone
                 tqdm.write(f"[{done}/{len(jobs)}] {names[future]}: {outcome}", file=sys.stderr)
-    except KeyboardInterrupt:
-        for worker in active_children():
-            worker.terminate()
-        raise
-    finally:
-        pool.shutdown(cancel_futures=True)
-        for name in jobs:  # a worker that was killed could not clean up
-            clear_leftovers((out / name).resolve())
     _write_index(index, summaries, kept)
     print(index)
     for name, folder in kept.items():
@@ -112,6 +108,23 @@ def build(manifest: Path, out: Path, run: Runner, workers: int | None = None) ->
     if kept or not all(isinstance(error, InputError) for error in failures):
         return 1
     return 2 if failures else 0
+
+
+@contextmanager
+def _pool(names: Collection[str], out: Path, workers: int | None) -> Iterator[ProcessPoolExecutor]:
+    """Workers for the reports `names`, which are stopped and cleared up after however the block ends."""
+    with deferred():  # this starts multiprocessing's resource tracker, which must outlive a hang-up
+        pool = ProcessPoolExecutor(min(workers or os.cpu_count() or 1, len(names)), get_context("spawn"))
+    try:
+        yield pool
+    except KeyboardInterrupt:
+        for worker in active_children():
+            worker.terminate()
+        raise
+    finally:
+        pool.shutdown(cancel_futures=True)
+        for name in names:  # a worker that was killed could not clean up
+            clear_leftovers((out / name).resolve())
 
 
 def _work(run: Runner, job: Job) -> dict[str, Any]:
@@ -127,12 +140,11 @@ def _work(run: Runner, job: Job) -> dict[str, Any]:
 def _write_index(index: Path, summaries: dict[str, dict[str, Any] | None], kept: dict[str, Path]) -> None:
     from jinja2 import Environment, PackageLoader
 
-    built = {name: summary for name, summary in summaries.items() if summary}
-    groups = [(n, {name: s for name, s in built.items() if s["notebook"] == n.name}) for n in NOTEBOOKS]
+    groups = [(n, {k: s for k, s in summaries.items() if s and s["notebook"] == n.name}) for n in NOTEBOOKS]
     templates = Environment(loader=PackageLoader("trialgaps.publish"), trim_blocks=True)
     page = templates.get_template("index.html.j2").render(
         groups=[(notebook, own, _cover(index.parent, own)) for notebook, own in groups if own],
-        failed=[name for name in summaries if name not in built and name not in kept],
+        failed=[name for name, summary in summaries.items() if not summary and name not in kept],
         kept=kept,
     )
     replace_page(index, page)

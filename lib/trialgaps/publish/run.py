@@ -33,7 +33,7 @@ def run(
     """Write the output folder, and return the contents of its run.json. The notebook finds `inputs` in
     INPUTS.
     """
-    with staged(folder.resolve()) as new:
+    with staged(folder) as new:
         from trialgaps.publish.kernel import started_kernel  # a mistake in the input should not wait for it
 
         (new / INPUTS).write_bytes(inputs)
