@@ -142,6 +142,7 @@ def code(notebook):
     return [cell for cell in nbformat.read(notebook.path, 4).cells if cell.cell_type == "code"]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("error")
 @pytest.mark.parametrize("shape", SHAPES)
 def test_the_report_is_made_and_keeps_text_as_text(shape, tmp_path, monkeypatch):

@@ -191,6 +191,7 @@ def test_imputation_invariants(seed):
         assert_allclose(completed["by_subject"][:, own == i], completed[plan][:, own == i])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("covariance", "main", "subjects"),
     [("us", (), 120), ("us", (), 40), ("us", (0, 1), 80), ("adh", (1,), 80)],

@@ -169,6 +169,7 @@ def test_one_variance_for_a_growing_spread_is_doubted():
     assert "sandwich" not in repr(analyse("cirrhosis", trials.dropout(n=200), covariance="cs"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", stress.THIN)
 def test_a_thin_trial_with_no_effect_seldom_shows_one(make):
     """A test of size 5% rejects over 12 of 100 once in 700 times. docs/validation.md has larger runs."""

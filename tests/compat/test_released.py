@@ -157,6 +157,7 @@ def run_cells(release, name, given):
     return namespace
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_a_notebook_of_0_1_runs_whole_and_gives_the_released_results(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -170,6 +171,7 @@ def test_a_notebook_of_0_1_runs_whole_and_gives_the_released_results(name, tmp_p
     check_tables(namespace["results"], namespace["imputed"], RELEASED / "0.1/runs" / name, in_notebook=True)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_a_notebook_of_0_2_runs_whole_and_gives_the_released_results(name, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -30,6 +30,7 @@ def at_most(outcomes, share):
     return stats.binomtest(int(sum(outcomes)), len(outcomes), share, "greater").pvalue > 0.001
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "make",
     [stress.unequal_spread, stress.unequal_sizes, stress.unequal_spread_over_visits, stress.dropout],
@@ -42,6 +43,7 @@ def test_no_effect_is_invented(make):
     assert ((found.p_value < 0.05) == ((found.lower > 0) | (found.upper < 0))).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [stress.uneven_and_uncensored, stress.uneven_and_lightly_censored])
 def test_nor_when_the_smaller_arm_is_the_more_spread_and_little_is_censored(make):
     assert at_most(stress.run(make(np.random.default_rng(0), 1000)[0]).primary.p_value < 0.05, 0.05)
@@ -69,6 +71,7 @@ def test_an_arm_of_equal_titres_still_gets_an_estimate():
     assert found.lower < np.log(640 / 18) < found.upper < found.lower + 1
 
 
+@pytest.mark.slow
 def test_a_small_trial_with_equal_sds_keeps_its_coverage_and_power():
     found = stress.run(stress.small(np.random.default_rng(0), 1000)[0]).details
     ours, one_sd = found.effects.dropna(subset="se"), found.analysis.sound
@@ -76,6 +79,7 @@ def test_a_small_trial_with_equal_sds_keeps_its_coverage_and_power():
     assert (ours.p_value < 0.05).sum() > 0.9 * (one_sd.p_value < 0.05).sum()
 
 
+@pytest.mark.slow
 def test_a_late_effect_is_not_diluted():
     frame, truth = stress.late_effect(np.random.default_rng(0), 100)
     found = stress.run(frame).primary
@@ -83,6 +87,7 @@ def test_a_late_effect_is_not_diluted():
     assert (found.p_value < 0.05).mean() > 0.9
 
 
+@pytest.mark.slow
 def test_the_small_crossovers_bias_is_under_half_the_samplers():
     """The sampler's is 0.50, which the walkthrough measures."""
 

@@ -17,6 +17,7 @@ from trialgaps.gabapentin.model.rhythm import fit_rhythm
 from trials import periods
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("make", [stress.rhythm, stress.two_variances], ids=lambda make: make.__name__)
 def test_no_effect_is_invented_where_plain_means_invent_one(make):
     rng = np.random.default_rng(0)
@@ -27,6 +28,7 @@ def test_no_effect_is_invented_where_plain_means_invent_one(make):
     assert abs(ours.mean()) < 3 * ours.sem() and abs(plain.mean()) > 5 * plain.sem()
 
 
+@pytest.mark.slow
 def test_the_size_holds_under_a_rhythm_and_in_the_papers_design():
     rng = np.random.default_rng(0)
     for make in (paper.rhythm_trial, paper.synthetic_trial):

@@ -107,6 +107,7 @@ def test_a_result_below_the_limit_pulls_its_subject_down():
     assert means[1] < means[0] - 0.1
 
 
+@pytest.mark.slow
 def test_intervals_cover_deleted_values():
     run = coverage_study(MODEL, trials=30, seed=0)
     assert not run.failed.any()

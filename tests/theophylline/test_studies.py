@@ -31,6 +31,17 @@ def trapezoids(frame):
     return frame.groupby("subject").apply(lambda own: np.trapezoid(own.conc, own.time))
 
 
+@pytest.fixture(scope="module")
+def crossover():
+    return run(CROSSOVER)
+
+
+@pytest.fixture(scope="module")
+def censored_crossover():
+    return run(CROSSOVER, lloq=2)
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("make", stress_curves.KINDS[:4])
 def test_a_gapped_curves_area_is_covered_and_beats_interpolation(make):
     """One large trial, for speed. docs/validation.md has many trials of 12 subjects."""
@@ -65,8 +76,8 @@ def test_results_below_a_limit_count_in_the_fit():
 
 
 @pytest.mark.parametrize("seed", range(2))
-def test_a_crossover_keeps_its_values_and_limits_in_any_row_order_and_unit(seed):
-    found = run(CROSSOVER, lloq=2)
+def test_a_crossover_keeps_its_values_and_limits_in_any_row_order_and_unit(censored_crossover, seed):
+    found = censored_crossover
     values, read = found.details.completed.values, found.details.study.curves
     assert (values[:, read.observed] == read.value[read.observed]).all()
     assert ((values >= 0) & (values <= read.limit)).all()
@@ -81,10 +92,10 @@ def test_a_crossover_keeps_its_values_and_limits_in_any_row_order_and_unit(seed)
     )
 
 
-def test_the_reference_turns_the_ratio_over():
+def test_the_reference_turns_the_ratio_over(crossover):
     ours, turned = (
-        run(CROSSOVER, reference=name).details.exposure.ratios.loc["auc", "observed", other]
-        for name, other in (("auto", "Test"), ("Test", "Reference"))
+        found.details.exposure.ratios.loc["auc", "observed", other]
+        for found, other in ((crossover, "Test"), (run(CROSSOVER, reference="Test"), "Reference"))
     )
     assert_allclose(turned[["estimate", "lower", "upper"]], -ours[["estimate", "upper", "lower"]])
     with pytest.raises(InputError, match="the groups are 'Reference', 'Test'"):
@@ -97,8 +108,8 @@ def test_a_period_that_was_never_taken_is_not_made_up():
         assert len(run(frame).details.study.curves.labels) == 11
 
 
-def test_planned_times_show_which_rows_are_absent_and_invent_none():
-    assert_allclose(run(CROSSOVER.dropna()).primary.estimate, run(CROSSOVER).primary.estimate)
+def test_planned_times_show_which_rows_are_absent_and_invent_none(crossover):
+    assert_allclose(run(CROSSOVER.dropna()).primary.estimate, crossover.primary.estimate)
     frame = TIDY.assign(planned_time=TIDY.time, time=TIDY.time * (1 + TIDY.subject / 100))
     extra = pd.DataFrame({"subject": [1], "time": [5.0], "conc": [5.0]})
     assert run(pd.concat([frame, extra])).details.study.curves.observed.all()
@@ -189,9 +200,9 @@ def test_a_late_dose_at_uneven_times_invents_no_sample():
 
 
 @pytest.mark.parametrize("orders", [("RT", "TR"), ("Reference-Test", "Test-Reference"), ("R / T", "T / R")])
-def test_a_sequence_gives_the_treatments(orders):
+def test_a_sequence_gives_the_treatments(crossover, orders):
     frame = CROSSOVER.drop(columns="treatment").assign(sequence=np.array(orders)[1 - CROSSOVER.subject % 2])
-    assert_allclose(run(frame).primary.estimate, run(CROSSOVER).primary.estimate)
+    assert_allclose(run(frame).primary.estimate, crossover.primary.estimate)
 
 
 def test_periods_are_not_compared_as_if_they_were_treatments():
