@@ -102,6 +102,19 @@ def test_a_report_calls_no_estimator():
     assert fitting and functions <= {"subset_rows"}  # which only picks the rows to draw
 
 
+def test_no_class_is_more_than_three_of_our_own_deep():
+    """A longer chain hides where a name lives. compat may add one, to keep a released class's name."""
+    depths = {
+        f"{module}.{name}": sum(base.__module__.startswith("trialgaps.") for base in cls.__mro__)
+        for module in MODULES
+        if folder(module) != "compat" and any(isinstance(node, ast.ClassDef) for node in TREES[module].body)
+        for name, cls in inspect.getmembers(import_module(f"trialgaps.{module}"), inspect.isclass)
+        if cls.__module__ == f"trialgaps.{module}"
+    }
+    assert depths[f"{PAPERS[0]}.report.details.{PAPERS[0].capitalize()}Details"] == 3
+    assert [name for name, depth in depths.items() if depth > 3] == []
+
+
 def test_shared_code_never_asks_which_paper_it_serves():
     names = {*PAPERS, *(notebook.name for notebook in NOTEBOOKS)}
     naming = {

@@ -162,7 +162,7 @@ def test_a_strategy_that_leaves_nothing_to_fit_is_left_out_by_name():
     )
     found = analyse("cirrhosis", frame, event_visit="event_visit", draws=50, imputations=5)
     assert "imputation model for jump to reference" in " ".join(found.warnings)
-    assert "mi_j2r" not in set(found.results.method) and "jump" not in found.details.sensitivity()
+    assert "mi_j2r" not in set(found.results.method) and "jump" not in " ".join(found.details.paragraphs())
 
 
 def test_a_site_seen_only_after_its_events_is_still_imputed():

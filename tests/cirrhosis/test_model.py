@@ -15,7 +15,7 @@ from trialgaps.cirrhosis.design import STRATEGIES
 from trialgaps.cirrhosis.lesson import paper
 from trialgaps.cirrhosis.model import hmc
 from trialgaps.cirrhosis.model.ancova import Deltas, ancova
-from trialgaps.cirrhosis.model.mmrm import fit_mmrm, supported_visits
+from trialgaps.cirrhosis.model.mmrm import fit_mmrm
 from trialgaps.cirrhosis.model.posterior import posterior_draws
 from trialgaps.cirrhosis.model.reference import reference_based, shifts
 from trialgaps.cirrhosis.model.selection import Selection
@@ -153,9 +153,9 @@ def test_a_short_run_is_reported_as_not_converged():
 
 def test_a_visit_with_an_empty_arm_has_a_flat_likelihood_and_is_left_out():
     trial = load_study("cirrhosis").trial
-    assert supported_visits(trial).tolist() == [True] * 5 + [False]
+    assert trial.supported.tolist() == [True] * 5 + [False]
     assert np.ptp(paper.flat_direction(trial, np.array([-50.0, 0, 50]))) < 1e-6
-    assert np.ptp(paper.flat_direction(trial.at(supported_visits(trial)), np.array([-1.0, 0, 1]))) > 1
+    assert np.ptp(paper.flat_direction(trial.at(trial.supported), np.array([-1.0, 0, 1]))) > 1
 
 
 def test_covariance_falls_back_when_two_visits_are_never_seen_together():

@@ -13,6 +13,7 @@ import stress
 import trials
 from conftest import REFERENCE
 from trialgaps import InputError, analyse
+from trialgaps.page.sizes import size
 from trialgaps.stats.covariance import Structured
 
 RNG = np.random.default_rng
@@ -216,8 +217,8 @@ def test_the_answer_names_each_tipping_points_strategy_and_gives_the_more_cautio
     _, copy, jump, tipping = found.paragraphs()[:4]
     under_mar, under_cr = tipping.split("Under copy reference")
     assert "(copy reference)" in copy and "under missing at random" in under_mar
-    assert found.shift(found.reference.tipping_points["mar"][1]) in under_mar
-    assert found.shift(found.reference.tipping_points["cr"][1]) in under_cr
+    assert size(found.reference.tipping_points["mar"][1], found.log) in under_mar
+    assert size(found.reference.tipping_points["cr"][1], found.log) in under_cr
     rubin = found.estimates.loc["mi_j2r", found.final[0]]
     assert f"gives {-rubin.estimate:.2f} lower ({-rubin.lower:.2f} lower to {rubin.upper:.2f} higher)" in jump
 

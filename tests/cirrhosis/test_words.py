@@ -14,6 +14,8 @@ import statsmodels.formula.api as smf
 import stress
 import trials
 from trialgaps import analyse
+from trialgaps.cirrhosis.report.answer import assumption, in_short
+from trialgaps.cirrhosis.report.warnings import likelihood_warnings
 from trialgaps.errors import option
 
 QUICK = {"draws": 50, "imputations": 20}
@@ -206,13 +208,13 @@ def test_a_prior_that_swamps_a_quiet_visit_is_pointed_out(details):
 
 def test_scenarios_that_failed_are_not_said_to_hold(details):
     with_scenarios(details, {(8, 8): np.nan})
-    assert "unseen" not in details.in_short() and "could not be fitted" in details.selection_range(1, False)
+    assert "unseen" not in in_short(details) and "could not be fitted" in details.selection_range(1, False)
 
 
 def test_dropouts_are_counted_by_arm_and_captions_fit_the_data():
     """In R's BtheB, bdi.8m is missing for 25 of BtheB and 23 of TAU, and nobody comes back."""
     details = analyse("cirrhosis", "btheb", **QUICK).details
-    assert "25 in the Beat the Blues arm and 23 in the Usual care arm" in details.assumption()
+    assert "25 in the Beat the Blues arm and 23 in the Usual care arm" in assumption(details)
     assert "gap" not in details.pattern_caption() and "percentage" not in details.baseline_caption()
     assert "need not shrink" in details.strategy_caption()  # copy reference gives -2.02, against -1.54
     planned = analyse("cirrhosis", "planned", main_effects=["site"], **QUICK).details
@@ -260,7 +262,7 @@ def test_visits_that_few_attended_are_named_with_a_setting_that_lets_the_selecti
         frame = frame.reset_index()
     advice = {"ignore": "Week 2,Week 3"} if wide else {"where": "visit!=Week 2,visit!=Week 3"}
     before, after = (
-        " ".join(analyse("cirrhosis", frame, **QUICK, **more).details._likelihood_warnings())
+        " ".join(likelihood_warnings(analyse("cirrhosis", frame, **QUICK, **more).details))
         for more in ({}, advice)
     )
     assert "few subjects attended Week 2 and Week 3" in before and option(*advice.popitem()) in before

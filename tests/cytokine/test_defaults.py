@@ -61,7 +61,7 @@ def test_with_nothing_censored_plainly_unequal_sds_get_welchs_test(sizes, sds):
     welch, ours = stats.ttest_ind(value[arm == "A"], value[arm == "Placebo"], equal_var=False), found.primary
     theirs = [welch.df, *welch.confidence_interval()]
     assert_allclose(ours.loc[0, ["df", "lower", "upper"]].astype(float), theirs, rtol=0.01)
-    assert "its own standard deviation" in found.details.summary()
+    assert "its own standard deviation" in " ".join(found.details.paragraphs())
 
 
 def test_an_arm_of_equal_titres_still_gets_an_estimate():
@@ -381,7 +381,7 @@ def test_a_baseline_that_predicts_very_well_keeps_its_gain_when_one_result_is_ce
 
 def test_the_answer_counts_the_subjects_who_reached_the_primary_visit():
     found = analyse("cytokine", TIDY[(TIDY.visit != "Week 8") | (TIDY.subject <= 20)])
-    assert "Of 60 subjects, 20 have a result at Week 8" in found.details.summary()
+    assert "Of 60 subjects, 20 have a result at Week 8" in " ".join(found.details.paragraphs())
 
 
 def test_titres_with_few_steps_are_doubted():

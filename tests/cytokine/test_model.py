@@ -11,10 +11,10 @@ from trialgaps.show.panel_report import PanelReport
 
 from conftest import ROOT
 from trialgaps import InputError
+from trialgaps.compat.models import analyse_panel
 from trialgaps.cytokine.lesson import paper
 from trialgaps.cytokine.model import censored
 from trialgaps.cytokine.model import methods as assay
-from trialgaps.cytokine.model.methods import analyse_panel
 from trialgaps.stats import chains
 from trialgaps.stats.pool import with_adjusted_p
 from trialgaps.stats.tobit import truncated_normal

@@ -10,13 +10,17 @@ import pytest
 from scipy import stats
 
 from trialgaps import analyse
-from trialgaps.cytokine.report import figures as assay_figures
+from trialgaps.cytokine.report import figures
 from trialgaps.page.sizes import agreement, sized
 from trialgaps.page.text import estimate_with_interval
 from trialgaps.stats import chains
 from trials import assay, marked
 
 ONCE = assay(0).drop(columns="visit")
+
+
+def summary_of(details):
+    return " ".join(details.paragraphs())
 
 
 def row(estimate, lower, upper, log=True):
@@ -101,7 +105,7 @@ def test_the_answer_has_a_paragraph_for_each_job_and_does_not_speak_of_adjustmen
     gaps, assumed, tests, others = details.paragraphs()
     assert f"Of 240 results, {2 * (frame.value == '<5').sum()} (" in gaps and "No result is missing" in gaps
     assert "normal distribution" in assumed and "Missing results" not in assumed
-    assert "Holm's correction" in tests and "adjust" not in details.summary()
+    assert "Holm's correction" in tests and "adjust" not in summary_of(details)
     assert "5 other methods" in others and "make no use of the baseline" in others
 
 
@@ -130,7 +134,7 @@ def test_an_analyte_that_went_both_ways_is_named_with_its_arms():
 def test_numbered_groups_are_called_groups():
     found = analyse("cytokine", marked(ONCE).assign(arm=ONCE.subject % 2))
     assert found.comparison.startswith("Group 1 (30 subjects) was compared with group 0 (30 subjects)")
-    assert "(group 1 vs group 0)" in found.details.summary()
+    assert "(group 1 vs group 0)" in summary_of(found.details)
 
 
 def test_a_crossover_counts_its_subjects_once():
@@ -156,8 +160,8 @@ def test_the_method_is_described_only_for_the_design_at_hand(data, said):
 
 
 def test_other_methods_are_a_check_only_if_there_are_gaps():
-    assert "no real check" in analyse("cytokine", ONCE).details.summary()
-    assert "No method can test what is assumed" in analyse("cytokine", marked(ONCE)).details.summary()
+    assert "no real check" in summary_of(analyse("cytokine", ONCE).details)
+    assert "No method can test what is assumed" in summary_of(analyse("cytokine", marked(ONCE)).details)
 
 
 def test_heavy_censoring_is_measured_among_the_results_obtained():
@@ -171,7 +175,7 @@ def test_heavy_censoring_is_measured_among_the_results_obtained():
 def test_a_sampler_that_has_not_converged_is_no_check_on_the_answer(monkeypatch):
     monkeypatch.setattr(chains, "LEAST_ESS", 1e9)
     details = analyse("cytokine", "markers", outcome=["IL13"], imputations=4).details
-    assert "by 4 other methods" in details.summary()
+    assert "by 4 other methods" in summary_of(details)
     assert "Not converged: imputation with drawn parameters" in details.by_method().index.get_level_values(1)
 
 
@@ -194,7 +198,7 @@ def test_quantified_results_are_counted_by_arm_and_visit():
 def test_a_panel_that_holds_only_a_limit_is_drawn_without_a_warning(limit):
     """A warning from matplotlib would reach the reader as one about the data."""
     details = analyse("cytokine", assay(0, ["Week 4", "Week 8"]).assign(value=f"<{limit}")).details
-    figure, _ = assay_figures.means_over_time(details, details.followed)
+    figure, _ = figures.means_over_time(details, details.followed)
     assert figure.axes[0].get_ylim() == pytest.approx((limit / 2, 2 * limit))
     plt.close(figure)
 

@@ -96,7 +96,7 @@ def test_each_arms_means_and_change_are_those_of_its_subjects():
     for arm, (first, last) in logs.iterrows():
         terms = [f"{what}, {arm}" for what in ("mean in Baseline", "mean in Final", "change")]
         assert rows[terms].tolist() == pytest.approx([first, last, last - first])
-        assert f"{np.exp(last - first):#.3g} in the {arm} arm" in found.details.summary()
+        assert f"{np.exp(last - first):#.3g} in the {arm} arm" in " ".join(found.details.paragraphs())
         moved = re.search(rf"(rose|fell) by ([\d.]+)% in the {arm} arm", found.headline)
         assert moved[1] == ("rose" if last > first else "fell")
         assert float(moved[2]) == float(f"{100 * abs(np.expm1(last - first)):.2g}")

@@ -26,8 +26,8 @@ def test_a_shorter_period_gets_no_invented_rows():
     frame = TIDY.assign(time=TIDY.time + 50 * LATER)[LATER | (TIDY.time < 5)]
     found = analyse("gabapentin", frame)
     assert (found.imputed[".imp"] == 0).sum() == len(frame)
-    assert (
-        f"Of {len(frame)} planned values, {frame.value.isna().sum()} are missing" in found.details.summary()
+    assert f"Of {len(frame)} planned values, {frame.value.isna().sum()} are missing" in " ".join(
+        found.details.paragraphs()
     )
 
 

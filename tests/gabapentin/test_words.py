@@ -13,6 +13,10 @@ GAPPY = periods()
 WHOLE = GAPPY.fillna({"value": 5})
 
 
+def summary_of(details):
+    return " ".join(details.paragraphs())
+
+
 @pytest.mark.parametrize(
     ("value", "log", "words"),
     [
@@ -60,7 +64,7 @@ def test_numbered_arms_are_called_arms():
 
 
 def test_the_answer_counts_what_is_left_out_and_what_each_arm_lacks():
-    summary = analyse("gabapentin", GAPPY, max_time=4).details.summary()
+    summary = summary_of(analyse("gabapentin", GAPPY, max_time=4).details)
     assert (
         f"up to time 4 are analysed, which leaves out {GAPPY.value[GAPPY.time > 4].count()} measured"
         in summary
@@ -68,7 +72,7 @@ def test_the_answer_counts_what_is_left_out_and_what_each_arm_lacks():
     lost = GAPPY.value[GAPPY.time <= 4].isna().groupby(GAPPY.arm).mean()
     assert f"{lost.Active:.0%} in the Active arm and {lost.Placebo:.0%} in the Placebo arm" in summary
     shorter = WHOLE[(WHOLE.time < 6) | (WHOLE.period == "Final")]
-    assert "That counts 24 at times when nobody" in analyse("gabapentin", shorter).details.summary()
+    assert "That counts 24 at times when nobody" in summary_of(analyse("gabapentin", shorter).details)
 
 
 def test_arms_that_the_headline_leaves_out_are_counted():
@@ -86,7 +90,7 @@ def test_arms_that_the_headline_leaves_out_are_counted():
 )
 def test_only_the_assumptions_that_the_gaps_call_for_are_stated(frame, times, period):
     details = analyse("gabapentin", frame).details
-    summary, method = details.summary(), details.first_step() + details.second_step()
+    summary, method = summary_of(details), details.first_step() + details.second_step()
     assert ("then corrected" in method) == ("error in the corrections" in method) == times
     assert ("only one period" in method) == period
     assert ("no real check" in summary) != (times or period)

@@ -12,8 +12,8 @@ import pytest
 
 from conftest import ROOT
 from trialgaps import analyse
-from trialgaps.theophylline.report.answer import conclusions, difference
-from trialgaps.theophylline.report.units import axis_label
+from trialgaps.theophylline.read.units import axis_label
+from trialgaps.theophylline.report.answer import assumption, conclusions, difference
 from trials import curves
 
 TIDY = curves()
@@ -156,25 +156,28 @@ def test_a_conclusion_survives_only_if_every_interval_agrees(main, other, said, 
 def test_the_answer_quotes_the_other_analyses_in_the_results():
     found = run(TIDY.assign(conc=TIDY.conc.mask(LOST)))
     means = np.exp(found.results.query("term == 'mean log auc'").set_index("method").estimate)
-    text = found.details.robustness()
+    text = found.details.paragraphs()[3]
     low, high, main, alone, short, *_, halved, raised = map(float, re.findall(r"\d+\.?\d*", text))
     assert [main, alone] == pytest.approx([means["primary"], means["observed"]], rel=0.005)
     assert low == alone < halved < main < raised == high  # only last samples are lost
     assert short == LOST.sum()
-    assert f"{means['log_linear']:.3g} with log-linear interpolation" in text and not found.details.verdicts()
+    assert (
+        f"{means['log_linear']:.3g} with log-linear interpolation" in text
+        and not found.details.paragraphs()[4:]
+    )
 
 
 def test_the_reason_for_the_method_names_what_kept_its_rival_out():
     gappy = TIDY.assign(conc=TIDY.conc.mask(LOST))
     assert "suits only a single oral dose" in run(gappy, steady_state="yes").details.chosen()
     assert "below the limit, because its fit leaves them out" in run(CROSSOVER).details.chosen()
-    assert "better than the mean-curve model" in run("thesis").details.choice()
+    assert "better than the mean-curve model" in run("thesis").details.paragraphs()[1]
 
 
 def test_bioequivalence_is_judged_on_the_peak_as_well_as_the_area():
     def crossed(conc):
         both = pd.concat([TIDY.assign(arm="R"), TIDY.assign(arm="T", conc=conc)])
-        return run(both, group="arm", reference="R").details.terms()
+        return run(both, group="arm", reference="R").details.paragraphs()[0]
 
     alike = TIDY.conc * (1 + 0.02 * (TIDY.subject % 3 - 1))
     peak = TIDY.conc == TIDY.groupby("subject").conc.transform("max")
@@ -199,8 +202,8 @@ def test_each_curve_of_a_crossover_shows_its_treatment():
 
 def test_results_below_a_limit_are_not_said_to_be_missing_at_random():
     limit = TIDY.conc[TIDY.time == TIDY.time.max()].median()
-    assert "missing at random" not in run(TIDY, lloq=limit).details.assumption()
-    assert "missing at random" in run(TIDY.assign(conc=TIDY.conc.mask(LOST))).details.assumption()
+    assert "missing at random" not in assumption(run(TIDY, lloq=limit).details)
+    assert "missing at random" in assumption(run(TIDY.assign(conc=TIDY.conc.mask(LOST))).details)
 
 
 def test_with_nothing_filled_no_assumption_is_claimed():
@@ -216,7 +219,7 @@ def test_each_comparison_gets_its_own_verdict():
         gappy.assign(arm=a, subject=a + gappy.subject.astype(str), conc=k * gappy.conc)
         for a, k in sizes.items()
     ]
-    tenth, copy = run(pd.concat(arms), group="arm", reference="A").details.verdicts()
+    tenth, copy = run(pd.concat(arms), group="arm", reference="A").details.paragraphs()[4:]
     assert tenth.startswith("For B against A, in every case the ratio's interval lies below 1")
     assert copy.startswith("For C against A, in every case the ratio's interval includes 1")
 

@@ -74,9 +74,9 @@ def _reader() -> Callable[..., Any]:
 
 
 def _details() -> Callable[..., Any]:
-    from trialgaps.cirrhosis.report.details import DropoutReport
+    from trialgaps.cirrhosis.report.details import CirrhosisDetails
 
-    return DropoutReport
+    return CirrhosisDetails
 
 
 def _figures() -> ModuleType:

@@ -1,6 +1,7 @@
 """A trial with dropout: the MMRM, and every analysis of its sensitivity."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -24,17 +25,22 @@ from trialgaps.cirrhosis.model.sequential import conditional_mean
 from trialgaps.cirrhosis.model.trends import four_ways
 from trialgaps.cirrhosis.read.study import VisitStudy
 from trialgaps.cirrhosis.settings import code_for
-from trialgaps.export import long_layout, result_rows
-from trialgaps.stats.pool import t_inference
+from trialgaps.export import long_layout
+from trialgaps.stats.pool import contrast_names, t_inference
 
+ROUTES = ("conditional_mean", "mi")  # the two ways of imputing, as their methods' names start
 AVERAGE = ""  # in place of a visit, which always has a label
 
 
-class DropoutAnalysis(Analysis[VisitStudy]):
+class CirrhosisAnalysis(Analysis[VisitStudy]):
     @cached_property
     def trial(self) -> Visits:
         """The study's trial, at the visits that likelihood fits can use."""
         return self.study.trial.at(self.study.trial.supported)
+
+    @property
+    def log(self) -> bool:
+        return self.trial.log
 
     @cached_property
     def mmrm(self) -> Mmrm:
@@ -47,6 +53,20 @@ class DropoutAnalysis(Analysis[VisitStudy]):
         """If not, there is no dropout to model."""
         return bool(self.trial.dropped.any())
 
+    @property
+    def anyone_lost(self) -> bool:
+        """Whether a value at the primary visit rests on an assumption about dropout or an event."""
+        return bool(self.trial.lost[:, self.trial.focus].any())
+
+    def lost_from(self, arm: int) -> bool:
+        """Whether an arm has values for a tipping point to shift."""
+        return bool(self.trial.lost[self.trial.arm == arm, self.trial.focus].any())
+
+    @property
+    def last_visit(self) -> str:
+        """The primary visit's name in a sentence."""
+        return self.study.table.in_words("visit", self.trial.visits[self.trial.focus])
+
     @cached_property
     def likelihood(self) -> LikelihoodFits:
         return fit_likelihoods(self.trial, self.settings["dropout_intercepts"])
@@ -56,18 +76,19 @@ class DropoutAnalysis(Analysis[VisitStudy]):
         """By the prior SD of the dropout slopes. The main fit is for 1."""
         if not self.anyone_left:
             return {}
-        form, draws, seed = (self.settings[name] for name in ("dropout_intercepts", "draws", "seed"))
-        return fit_posteriors(self.study.trial, form, draws, self.confidence, seed)
+        form, draws = self.settings["dropout_intercepts"], self.settings["draws"]
+        return fit_posteriors(self.study.trial, form, draws, self.confidence, self.seed)
 
     @cached_property
     def reference(self) -> ReferenceBased:
-        imputations, seed = self.settings["imputations"], self.settings["seed"]
-        return reference_based(self.trial, self.mmrm, self.study.strategy, imputations, self.confidence, seed)
+        return reference_based(
+            self.trial, self.mmrm, self.study.strategy, self.imputations, self.confidence, self.seed
+        )
 
     @cached_property
     def _four_ways(self) -> tuple[dict[str, pd.DataFrame], dict[str, Floats]]:
         under_mar = self.reference.multiple.completed["mar"]
-        return four_ways(self.study.trial, self.trial, under_mar, self.confidence, self.settings["seed"])
+        return four_ways(self.study.trial, self.trial, under_mar, self.confidence, self.seed)
 
     @cached_property
     def trends(self) -> dict[str, pd.DataFrame]:
@@ -81,7 +102,7 @@ class DropoutAnalysis(Analysis[VisitStudy]):
 
     @property
     def contrasts(self) -> list[str]:
-        return [f"{arm} vs {self.trial.arms[0]}" for arm in self.trial.arms[1:]]
+        return contrast_names(self.trial.arms)
 
     @property
     def terms(self) -> list[str]:
@@ -96,6 +117,10 @@ class DropoutAnalysis(Analysis[VisitStudy]):
     def effects(self) -> pd.DataFrame:
         """The MMRM's effects, by term."""
         return t_inference(*self.mmrm.estimates(contrasts=True), self.confidence).frame(self.terms)
+
+    def main(self, arm: int) -> Any:
+        """The MMRM's effect of one arm at the primary visit."""
+        return self.effects.loc[self.final[arm - 1]]
 
     @cached_property
     def more_effects(self) -> pd.DataFrame:
@@ -129,14 +154,15 @@ class DropoutAnalysis(Analysis[VisitStudy]):
         tables["selection_bayes"] = (
             self.posteriors[1].summary.loc["Treatment effect"] if self.posteriors else self.effects * np.nan
         )
-        tables |= {
-            f"conditional_mean_{plan}": found.frame(self.terms)
-            for plan, found in self.reference.conditional.items()
-        }
-        tables |= {
-            f"mi_{plan}": found.frame(self.terms) for plan, found in self.reference.multiple.pooled.items()
-        }
+        for route, plans in zip(
+            ROUTES, (self.reference.conditional, self.reference.multiple.pooled), strict=True
+        ):
+            tables |= {f"{route}_{plan}": found.frame(self.terms) for plan, found in plans.items()}
         return pd.concat(tables).replace({"df": {np.inf: np.nan}})
+
+    def both_routes(self, plan: str, arm: int) -> list[Any]:
+        """One arm's effect at the primary visit under a plan, by each of ROUTES."""
+        return [self.estimates.loc[f"{route}_{plan}", self.final[arm - 1]] for route in ROUTES]
 
     @cached_property
     def profile(self) -> pd.DataFrame:
@@ -160,6 +186,10 @@ class DropoutAnalysis(Analysis[VisitStudy]):
         model, tops = profile_by_arm(self.trial)
         return pd.concat({pair: self.effects_at(top, model).loc[self.final] for pair, top in tops.items()})
 
+    def scenarios(self, arm: int) -> pd.DataFrame:
+        """One arm's rows of `profile_by_arm`."""
+        return self.profile_by_arm.xs(self.final[arm - 1], level=2)
+
     def means(self) -> pd.DataFrame:
         """Least-squares means of the change, by visit and arm."""
         index = pd.MultiIndex.from_product([self.trial.visits, self.trial.arms])
@@ -179,7 +209,7 @@ class DropoutAnalysis(Analysis[VisitStudy]):
 
     def primary(self) -> pd.DataFrame:
         rows = self.effects.loc[self.final].replace({"df": {np.inf: np.nan}})
-        return result_rows(rows, self.study.table.roles["outcome"], "primary", self.contrasts)
+        return self.as_results({"primary": rows.set_axis(self.contrasts)})
 
     def source_of_primary(self) -> dict[str, str | None]:
         return {
@@ -218,18 +248,15 @@ class DropoutAnalysis(Analysis[VisitStudy]):
         }
         parts = [
             self.estimates,
-            pd.concat({"mmrm": self.mmrm_rows().drop(self.terms), **logliks, **tipping}),
+            {"mmrm": self.mmrm_rows().drop(self.terms), **logliks, **tipping},
             self.profile.rename(index=lambda odds: f"selection_profile_{odds:g}", level=0),
-            *(pd.concat({f"trend_{name}": table}) for name, table in self.trends.items()),
+            {f"trend_{name}": table for name, table in self.trends.items()},
         ]
         if self.anyone_left:
             by_arm = self.profile_by_arm
             labels = [(f"selection_by_arm_{own:.3g}_{other:.3g}", term) for own, other, term in by_arm.index]
             parts.append(by_arm.set_axis(pd.MultiIndex.from_tuples(labels)))
-        rows = pd.concat(parts).replace({"df": {np.inf: np.nan}})
-        return result_rows(
-            rows, self.study.table.roles["outcome"], *(rows.index.get_level_values(level) for level in (0, 1))
-        )
+        return self.as_results(*parts).replace({"df": {np.inf: np.nan}})
 
     def imputed(self) -> pd.DataFrame:
         study, trial = self.study, self.trial

@@ -42,6 +42,11 @@ class Visits:
         return self.visits.index(self.primary) if self.primary in self.visits else len(self.visits) - 1
 
     @property
+    def active(self) -> range:
+        """The positions of the arms that are compared with the reference."""
+        return range(1, len(self.arms))
+
+    @property
     def supported(self) -> Flags:
         """The visits at which every arm's mean and every slope can be estimated, with a residual to spare."""
         return estimable(self.x[:, ~self.shared], self.seen)
@@ -99,9 +104,14 @@ class Visits:
         return np.column_stack([self.baseline, self.covariates])
 
     @property
+    def varying(self) -> Flags:
+        """The terms that differ between subjects."""
+        return np.ptp(self.terms, axis=0) > 0
+
+    @property
     def x(self) -> Floats:
         """Each visit's predictors: one column per arm, then the terms that vary, centred and scaled."""
-        terms = self.terms[:, np.ptp(self.terms, axis=0) > 0]
+        terms = self.terms[:, self.varying]
         return np.column_stack(
             [np.eye(len(self.arms))[self.arm], (terms - terms.mean(axis=0)) / terms.std(axis=0, ddof=1)]
         )
@@ -109,8 +119,9 @@ class Visits:
     @property
     def shared(self) -> Flags:
         """The columns of `x` that have one coefficient for all visits."""
-        varying = np.flatnonzero(np.ptp(self.terms, axis=0) > 0)
-        return np.append(np.zeros(len(self.arms), dtype=bool), np.isin(varying, self.main))
+        return np.append(
+            np.zeros(len(self.arms), dtype=bool), np.isin(np.flatnonzero(self.varying), self.main)
+        )
 
     def at(self, visits: Flags) -> "Visits":
         labels = tuple(label for label, kept in zip(self.visits, visits, strict=True) if kept)
@@ -121,9 +132,9 @@ class Visits:
 
     def of(self, who: Integers) -> "Visits":
         """The trial of just these subjects."""
-        parts = {name: getattr(self, name)[who] for name in ("arm", "baseline", "change", "covariates")}
-        events = None if self.events is None else self.events[who]
-        return replace(self, subjects=tuple(self.subjects[i] for i in who), events=events, **parts)
+        names = ("arm", "baseline", "change", "covariates", "events")
+        parts = {name: own[who] for name in names if (own := getattr(self, name)) is not None}
+        return replace(self, subjects=tuple(self.subjects[i] for i in who), **parts)
 
     def before_events(self, strategy: Integers) -> "Visits":
         """The trial without what was seen after an event, in those whose strategy is not MAR."""

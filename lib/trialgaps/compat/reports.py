@@ -8,22 +8,29 @@ from trialgaps.cirrhosis.model.reference import ReferenceBased
 from trialgaps.cirrhosis.model.selection_maxima import LikelihoodFits
 from trialgaps.cirrhosis.model.selection_posterior import Posterior
 from trialgaps.cirrhosis.read.study import VisitStudy
-from trialgaps.cirrhosis.report.details import DropoutReport
-from trialgaps.cytokine.model.methods import PanelAnalysis
+from trialgaps.cirrhosis.report import answer as cirrhosis
+from trialgaps.cirrhosis.report.details import CirrhosisDetails
+from trialgaps.compat.models import PanelAnalysis
 from trialgaps.cytokine.read.study import PanelStudy
-from trialgaps.cytokine.report.details import AssayReport
+from trialgaps.cytokine.report.details import CytokineDetails
 from trialgaps.gabapentin.model.methods import PeriodAnalysis
 from trialgaps.gabapentin.read.study import PeriodStudy
-from trialgaps.gabapentin.report.details import PeriodsReport
+from trialgaps.gabapentin.report.details import GabapentinDetails
+from trialgaps.page.text import spaced
 from trialgaps.theophylline.model.compartment import CompartmentFit
 from trialgaps.theophylline.model.completion import Completed
 from trialgaps.theophylline.model.exposure import Exposure
 from trialgaps.theophylline.model.ranking import Ranking
 from trialgaps.theophylline.read.study import CurveStudy
-from trialgaps.theophylline.report.details import CurvesReport
+from trialgaps.theophylline.report import answer as theophylline
+from trialgaps.theophylline.report.details import TheophyllineDetails
 
 
-class VisitReport(DropoutReport):
+def _summary(details: CytokineDetails | GabapentinDetails) -> str:
+    return " ".join(details.paragraphs())
+
+
+class VisitReport(CirrhosisDetails):
     def __init__(
         self,
         study: VisitStudy,
@@ -39,21 +46,29 @@ class VisitReport(DropoutReport):
         self.trial, self.mmrm, self.likelihood, self.posteriors = trial, mmrm, likelihood, posteriors
         self.reference, self.trends = reference, trends
 
+    def sensitivity(self) -> str:
+        """The assumption and the strategies for the first arm, as one paragraph."""
+        return spaced(cirrhosis.assumption(self), *cirrhosis.what_ifs(self))
 
-class PanelReport(AssayReport):
+
+class PanelReport(CytokineDetails):
     def __init__(self, study: PanelStudy, analysis: PanelAnalysis, confidence: float) -> None:
         settings = {"confidence": confidence, "imputations": len(analysis.completed), "seed": analysis.seed}
         super().__init__(study, settings)
         self.analysis = analysis
 
+    summary = _summary
 
-class PeriodReport(PeriodsReport):
+
+class PeriodReport(GabapentinDetails):
     def __init__(self, study: PeriodStudy, analysis: PeriodAnalysis, confidence: float) -> None:
         super().__init__(study, {"confidence": confidence})
         self.analysis, self.primary_fit = analysis, analysis.adjusted
 
+    summary = _summary
 
-class CurveReport(CurvesReport):
+
+class CurveReport(TheophyllineDetails):
     def __init__(
         self,
         study: CurveStudy,
@@ -65,6 +80,8 @@ class CurveReport(CurvesReport):
         imputations: int,
         confidence: float,
     ) -> None:
-        super().__init__(study, {"confidence": confidence, "imputations": imputations})
+        super().__init__(study, {"confidence": confidence, "imputations": imputations, "seed": 1})
         self.constant, self.growing, self.ranking = constant, growing, ranking
         self.completed, self.exposure = completed, exposure
+
+    assumption = theophylline.assumption

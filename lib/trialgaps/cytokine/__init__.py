@@ -66,9 +66,9 @@ def _reader() -> Callable[..., Any]:
 
 
 def _details() -> Callable[..., Any]:
-    from trialgaps.cytokine.report.details import AssayReport
+    from trialgaps.cytokine.report.details import CytokineDetails
 
-    return AssayReport
+    return CytokineDetails
 
 
 def _figures() -> ModuleType:

@@ -15,36 +15,68 @@ from trialgaps.cytokine.model.effects import LEVELS, PanelModel
 from trialgaps.cytokine.model.methods import PanelAnalysis, analyse_panel
 from trialgaps.cytokine.read.study import PanelStudy
 from trialgaps.export import long_layout, on_rows, result_rows
-from trialgaps.stats.pool import with_adjusted_p
-from trialgaps.stats.tobit import fit_tobit
+from trialgaps.stats.pool import contrast_names, with_adjusted_p
 
 DEFAULT = "censored_regression"
+MOST_COMPARED = 4  # comparisons that every method is run for
 
 
-class AssayAnalysis(Analysis[PanelStudy]):
+class CytokineAnalysis(Analysis[PanelStudy]):
     method = "Censored regression"
 
     @property
+    def panel(self) -> Panel:
+        return self.study.panel
+
+    @property
+    def samples(self) -> Panel:
+        return self.study.samples
+
+    @property
     def single(self) -> bool:
-        return len(self.study.panel.arms) == 1
+        return len(self.panel.arms) == 1
+
+    @property
+    def parallel(self) -> bool:
+        return not (self.single or self.study.crossover)
+
+    @property
+    def over_time(self) -> bool:
+        return len(self.samples.visits) > 1 and not self.study.crossover
+
+    @property
+    def has_gaps(self) -> bool:
+        """Whether any result is censored or missing."""
+        return bool((~self.samples.measured & self.samples.present).any())
 
     @cached_property
     def describing(self) -> PanelModel:
         """The model of every sample, which gives each arm's means and the imputations."""
-        return PanelModel(self.study.samples, False, self.confidence)
+        return PanelModel(self.samples, False, self.confidence)
 
     @cached_property
     def comparing(self) -> PanelModel:
         """The model that the effects come from."""
-        if self.single or not self.study.samples.before:
+        if self.single or not self.samples.before:
             return self.describing
         return PanelModel(self.study.compared, True, self.confidence)
 
     @property
+    def adjusts_for_baseline(self) -> bool:
+        return bool(self.comparing.panel.before) and not self.single
+
+    @property
+    def levels_only(self) -> bool:
+        """Whether there is nothing to compare: one group, and no baseline."""
+        return self.single and not self.samples.before
+
+    @property
     def focus(self) -> int:
         """Where the primary visit is among that model's visits."""
-        visits = self.comparing.panel.visits
-        return visits.index(self.study.primary) if self.study.primary else len(visits) - 1
+        return self._primary_in(self.comparing.panel)
+
+    def _primary_in(self, panel: Panel) -> int:
+        return panel.visits.index(self.study.primary) if self.study.primary else len(panel.visits) - 1
 
     def _at(self, visits: list[int]) -> dict[int, pd.DataFrame]:
         model = self.comparing
@@ -56,6 +88,19 @@ class AssayAnalysis(Analysis[PanelStudy]):
     def effects(self) -> pd.DataFrame:
         """The comparisons at the primary visit, by the positions of the analyte and the arm."""
         return with_adjusted_p(self._at([self.focus])[self.focus])
+
+    @property
+    def ranked(self) -> pd.DataFrame:
+        return self.effects.sort_values(["p_value", "upper"], kind="stable")
+
+    @property
+    def estimated(self) -> pd.MultiIndex:
+        """The comparisons that have an estimate, the smallest p first."""
+        return self.ranked.dropna(subset="estimate").index
+
+    @property
+    def several_tests(self) -> bool:
+        return bool(self.effects.p_value.count() > 1)
 
     @cached_property
     def by_visit(self) -> pd.DataFrame:
@@ -75,26 +120,35 @@ class AssayAnalysis(Analysis[PanelStudy]):
     @cached_property
     def changes(self) -> pd.DataFrame:
         """The same for each arm's change from baseline. Empty without a baseline, and in a crossover."""
-        if self.study.crossover or not self.study.samples.before:
+        if self.study.crossover or not self.samples.before:
             return self.means[:0]
         if not self.single:
-            return self.describing.means(less=self.study.samples.before - 1)
+            return self.describing.means(less=self.samples.before - 1)
         rows = self.by_visit.rename(index={1: 0}, level="arm")
-        rows = rows.rename(index=self.study.samples.visits.index, level="visit")
+        rows = rows.rename(index=self.samples.visits.index, level="visit")
         return rows.reorder_levels([*LEVELS, "visit"]).sort_index()
 
     @cached_property
     def completed(self) -> Floats:
-        return self.describing.impute(self.settings["imputations"], self.settings["seed"])
+        return self.describing.impute(self.imputations, self.seed)
 
     @cached_property
     def analysis(self) -> PanelAnalysis:
         """The paper's methods and proper imputation, which need arms to compare."""
-        return analyse_panel(
-            self.study.panel, self.settings["imputations"], self.confidence, self.settings["seed"]
-        )
+        return analyse_panel(self.panel, self.imputations, self.confidence, self.seed)
 
-    def others_at_primary(self, analytes: Integers) -> pd.DataFrame:
+    @cached_property
+    def other_methods(self) -> dict[tuple[int, int], pd.DataFrame]:
+        return self.others_for(self.estimated[:MOST_COMPARED])
+
+    def others_for(self, chosen: pd.MultiIndex) -> dict[tuple[int, int], pd.DataFrame]:
+        """For each of these comparisons, by analyte and arm, a row for each other method."""
+        if self.single or chosen.empty:
+            return {}
+        others = self._others_at_primary(chosen.unique("analyte").to_numpy())
+        return {key: others[others.index.droplevel(0).isin([key])].droplevel([1, 2]) for key in chosen}
+
+    def _others_at_primary(self, analytes: Integers) -> pd.DataFrame:
         """The other methods' estimates for these analytes, by method, analyte and arm.
 
         Their rows in results.csv average over the visits. Here they get the primary visit's samples alone.
@@ -102,24 +156,25 @@ class AssayAnalysis(Analysis[PanelStudy]):
         if len(self.study.visits) < 2 or self.study.crossover:
             return self.analysis.estimates
         part = replace(self.samples_at_primary().take(analytes), subject=None)
-        found = analyse_panel(part, self.settings["imputations"], self.confidence, self.settings["seed"])
+        found = analyse_panel(part, self.imputations, self.confidence, self.seed)
         return found.estimates.rename(index=dict(enumerate(analytes)), level="analyte")
 
     def term(self, arm: int) -> str:
-        arms = self.study.panel.arms
         if self.single:
-            return "change from baseline" if self.study.samples.before else "mean"
-        return f"{arms[arm]} vs {arms[0]}"
+            return "change from baseline" if self.samples.before else "mean"
+        return contrast_names(self.panel.arms)[arm - 1]
 
     def _rows(self, table: pd.DataFrame, method: object, terms: object) -> pd.DataFrame:
         which = table.index.get_level_values("analyte").astype(int)
-        return result_rows(table, np.array(self.study.panel.analytes)[which], method, terms)
+        return result_rows(table, np.array(self.panel.analytes)[which], method, terms)
 
-    def _terms(self, table: pd.DataFrame, prefix: str = "") -> list[str]:
-        return [prefix + self.term(arm) for arm in table.index.get_level_values("arm")]
+    def _effect_rows(self, table: pd.DataFrame, method: object, prefix: str = "") -> pd.DataFrame:
+        return self._rows(
+            table, method, [prefix + self.term(arm) for arm in table.index.get_level_values("arm")]
+        )
 
     def primary(self) -> pd.DataFrame:
-        return self._rows(self.effects, "primary", self._terms(self.effects))
+        return self._effect_rows(self.effects, "primary")
 
     def source_of_primary(self) -> dict[str, str | None]:
         return {"method": DEFAULT, "model": self.method, "visit": self.study.primary or None}
@@ -130,7 +185,7 @@ class AssayAnalysis(Analysis[PanelStudy]):
         if self.study.primary:
             terms = [f"{self.term(arm)} at {visit}" for visit, _, arm in self.by_visit.index]
             parts.append(self._rows(self.by_visit, DEFAULT, terms))
-        samples, sds = self.study.samples, self.means[["sd"]].set_axis(["estimate"], axis=1)
+        samples, sds = self.samples, self.means.sd.to_frame("estimate")
         for name, table in (("mean", self.means), ("change", self.changes), ("sd", sds)):
             when = [f" at {label}" if label else "" for label in samples.visits]
             terms = [f"{name} {samples.arms[arm]}{when[visit]}" for _, arm, visit in table.index]
@@ -139,24 +194,23 @@ class AssayAnalysis(Analysis[PanelStudy]):
 
     def _contrast_rows(self, table: pd.DataFrame, method: str, extras: list[str]) -> list[pd.DataFrame]:
         """A method's estimates, its adjusted p-values, and a row for each of the `extras`."""
-        parts = [self._rows(table, method, self._terms(table))]
+        parts = [self._effect_rows(table, method)]
         for name in ("holm", "bh"):
-            parts.append(self._rows(table[name].to_frame("p_value"), f"{method}_{name}", self._terms(table)))
+            parts.append(self._effect_rows(table[name].to_frame("p_value"), f"{method}_{name}"))
         for name in extras:
-            own = table[name].dropna().to_frame("estimate")
-            parts.append(self._rows(own, method, self._terms(own, f"{name} ")))
+            parts.append(self._effect_rows(table[name].dropna().to_frame("estimate"), method, f"{name} "))
         return parts
 
     def _older_rows(self) -> list[pd.DataFrame]:
         found = self.analysis
         parts = self._contrast_rows(found.sound, "proper", ["effect_size", "fmi", "monte_carlo_error"])
         others = found.estimates[found.estimates.index.get_level_values(0) != "proper"]
-        parts.insert(3, self._rows(others, others.index.get_level_values(0), self._terms(others)))
+        parts.insert(3, self._effect_rows(others, others.index.get_level_values(0)))
         loglik = pd.DataFrame({"estimate": found.loglik}).rename_axis("analyte").dropna()
         return [*parts, self._rows(loglik, "tobit", "loglik")]
 
     def imputed(self) -> pd.DataFrame:
-        study, panel = self.study, self.study.samples
+        study, panel = self.study, self.samples
         low, high = unlog(panel.low, panel.log), unlog(panel.high, panel.log)
         outcomes, extra = {}, {}
         for i, column in enumerate(study.columns):
@@ -172,23 +226,15 @@ class AssayAnalysis(Analysis[PanelStudy]):
 
     def samples_at_primary(self) -> Panel:
         """The samples of the primary visit, laid out as `completed` is."""
-        panel = self.study.samples
-        visit = panel.visits.index(self.study.primary) if self.study.primary else len(panel.visits) - 1
-        return panel.at(visit)
+        return self.samples.at(self._primary_in(self.samples))
 
     def at_primary(self) -> tuple[Panel, Floats]:
         """The samples of the primary visit, and each one's fitted mean and SD."""
         return self.comparing.panel.at(self.focus), self.comparing.margins
 
 
-def censored_quantiles(
-    panel: Panel, analytes: Integers, margins: Floats | None
-) -> Iterator[tuple[Floats, Floats]]:
+def censored_quantiles(panel: Panel, analytes: Integers, margins: Floats) -> Iterator[tuple[Floats, Floats]]:
     """Normal quantiles and measured residuals, at Turnbull's positions, which leave room for the censored."""
-    if margins is None:
-        fit = fit_tobit(panel.x, panel.low, panel.high)
-        fitted = (panel.x @ fit.coefficients[..., None])[..., 0]
-        margins = np.array(np.broadcast_arrays(fitted, np.exp(fit.log_sigma)[:, None]))
     mean, sd = margins
     for i in analytes:
         known = panel.obtained[i] & ~np.isnan(mean[i])

@@ -39,9 +39,14 @@ class Panel:
         """Whether some subject was sampled in several arms."""
         if self.subject is None:
             return False
-        used = (self.arm >= 0) & (self.when >= self.before)
+        used = self.present & (self.when >= self.before)
         who = (self.subject + self.subject.size * np.arange(len(used))[:, None])[used]
         return len(np.unique(who * len(self.arms) + self.arm[used])) > len(np.unique(who))
+
+    @property
+    def present(self) -> Flags:
+        """The samples that are neither padding nor set aside."""
+        return self.arm >= 0
 
     @property
     def measured(self) -> Flags:
@@ -57,7 +62,7 @@ class Panel:
 
     @property
     def missing(self) -> Flags:
-        return np.isinf(self.low) & np.isinf(self.high) & (self.arm >= 0)
+        return np.isinf(self.low) & np.isinf(self.high) & self.present
 
     @property
     def censored(self) -> Flags:
@@ -66,11 +71,15 @@ class Panel:
     @property
     def obtained(self) -> Flags:
         """The samples that have a result, measured or censored."""
-        return (self.arm >= 0) & ~self.missing
+        return self.present & ~self.missing
 
     def at(self, visit: int) -> "Panel":
         """The panel with the samples of all other visits set aside."""
-        return self.only((self.arm >= 0) & (self.when == visit))
+        return self.only(self.present & (self.when == visit))
+
+    def copies(self, sets: int) -> Floats:
+        """The measured results, with NaN for the rest, once for each set that is to be completed."""
+        return np.tile(np.where(self.measured, self.low, np.nan), (sets, 1, 1))
 
     def per_arm(self, flags: Flags) -> Integers:
         """Counts, as (analytes, arms)."""
@@ -81,10 +90,9 @@ class Panel:
         return np.stack([self.per_arm(flags & (self.when == j)) for j in range(len(self.visits))], axis=2)
 
     def take(self, analytes: Integers) -> "Panel":
-        subject, visit = (None if own is None else own[analytes] for own in (self.subject, self.visit))
-        names = tuple(self.analytes[i] for i in analytes)
-        low, high, x, arm = self.low[analytes], self.high[analytes], self.x[analytes], self.arm[analytes]
-        return Panel(names, self.arms, low, high, x, arm, subject, self.log, visit, self.visits, self.before)
+        names = ("low", "high", "x", "arm", "subject", "visit")
+        parts = {name: own[analytes] for name in names if (own := getattr(self, name)) is not None}
+        return replace(self, analytes=tuple(self.analytes[i] for i in analytes), **parts)
 
     def only(self, samples: Flags) -> "Panel":
         """The panel with all other samples set aside."""

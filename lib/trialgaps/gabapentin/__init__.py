@@ -55,9 +55,9 @@ def _reader() -> Callable[..., Any]:
 
 
 def _details() -> Callable[..., Any]:
-    from trialgaps.gabapentin.report.details import PeriodsReport
+    from trialgaps.gabapentin.report.details import GabapentinDetails
 
-    return PeriodsReport
+    return GabapentinDetails
 
 
 def _figures() -> ModuleType:

@@ -1,6 +1,8 @@
 """A checked trial of two periods: each subject's series in both, with its gaps."""
 
-from trialgaps.arrays import Floats, Integers
+import numpy as np
+
+from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.brief import frozen
 
 
@@ -20,3 +22,12 @@ class Periods:
     value: Floats
     auxiliary: Floats | None = None
     log: bool = True  # whether period means are analysed as logs
+
+    @property
+    def gaps(self) -> Flags:
+        return np.isnan(self.value)
+
+    @property
+    def absent(self) -> Flags:
+        """The series with no value at all, as (subjects, 2)."""
+        return np.asarray(self.gaps.all(axis=2))

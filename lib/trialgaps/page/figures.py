@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 import seaborn as sns
 from markupsafe import Markup
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
@@ -19,7 +20,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator
 from PIL import Image
 
 from trialgaps.arrays import Floats
-from trialgaps.page.text import emit, publish
+from trialgaps.page.text import emit, ends_of, publish
 
 # From Okabe and Ito's palette for colour-blind readers. Marker shapes differ too, for print.
 OBSERVED, IMPUTED, SOUND, PAPER, GREY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#6B6B6B"
@@ -30,7 +31,12 @@ WIDTH = 6.6  # inches: small enough that the text can be read on a phone
 
 def panels(rows: int = 1, columns: int = 1, height: float = 3.2, **options: Any) -> tuple[Figure, Any]:
     """A figure in the house style, and a flat array of its axes."""
-    style = {"axes.spines.top": False, "axes.spines.right": False, "legend.frameon": False}
+    style = {
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "legend.frameon": False,
+        "figure.labelsize": 10.5,
+    }
     sns.set_theme("paper", "ticks", PALETTE, font="DejaVu Sans", font_scale=1.1, rc=style)
     figure, axes = plt.subplots(
         rows, columns, figsize=(WIDTH, height), layout="constrained", squeeze=False, **options
@@ -68,6 +74,11 @@ def plain_log_ticks(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
 
 
+def log_y(axes: Axes) -> None:
+    axes.set_yscale("log")
+    plain_log_ticks(axes.yaxis)
+
+
 def forest(rows: pd.DataFrame, log: bool, label: str) -> tuple[Figure, str]:
     """A line for each row's estimate and interval, grouped under its outer index level if it has one.
 
@@ -85,7 +96,7 @@ def forest(rows: pd.DataFrame, log: bool, label: str) -> tuple[Figure, str]:
         for row in group.itertuples():
             y, color = len(names), SOUND if getattr(row, "sound", True) else GREY
             names.append(literal(row.Index[1] if grouped else row.Index, 200))
-            ends = np.array([row.estimate, row.lower, row.upper])
+            ends = ends_of(row, False)
             middle, lower, upper = np.where(
                 np.isfinite(ends), np.exp(ends.clip(-50, 50)) if log else ends, np.nan
             )

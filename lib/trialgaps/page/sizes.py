@@ -1,5 +1,6 @@
 """The size of a difference in words, such as `62% lower`, and whether other methods agree with it."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -7,13 +8,18 @@ import pandas as pd
 
 from trialgaps.arrays import unlog
 from trialgaps.errors import agree, joined
-from trialgaps.files.cells import is_number
-from trialgaps.page.text import decimals, number, p_value, percent
+from trialgaps.files.cells import is_number, with_noun
+from trialgaps.page.text import decimals, number, p_value, percent, spaced
 
 
 def in_group(label: str, noun: str) -> str:
     """`the Placebo arm`, or `arm 2` if the label is a bare number."""
     return f"{noun} {label}" if is_number(label) else f"the {label} {noun}"
+
+
+def versus(arms: Sequence[str], arm: int, noun: str) -> str:
+    """An arm against the reference: `Drug vs Placebo`, or `arm 2 vs arm 1`."""
+    return f"{with_noun(arms[arm], noun)} vs {with_noun(arms[0], noun)}"
 
 
 def p_is(p: float) -> str:
@@ -67,8 +73,8 @@ def sized(row: Any, log: bool, level: float, ours: str, theirs: str) -> str:
     amount, words = _amount(row.estimate, log, places)
     multiple = words == "times as high"  # the interval takes the estimate's form, as far as it can
     ends = size_range(row.lower, row.upper, log, 1 if multiple else 10, places)
-    parts = [amount, words, ours, "as" if multiple else "than", theirs]
-    return f"{' '.join(filter(None, parts))} ({percent(level)} interval {ends}; {p_is(row.p_value)})"
+    text = spaced(amount, words, ours, "as" if multiple else "than", theirs)
+    return f"{text} ({percent(level)} interval {ends}; {p_is(row.p_value)})"
 
 
 def clear_side(rows: Any) -> Any:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable, Mapping
 from itertools import groupby
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,11 @@ from trialgaps.page.text import decimals, number, publish
 MAX_ROWS = 60
 PAGE, PADDING, LONGEST_WORD = 104, 2.7, 24  # widths, in characters
 _WIDE = re.compile("[WM@ЖШЩЮ\u2e80-\U0001faff]")  # and all of Chinese, Japanese and Korean
+
+
+def from_rows(rows: Mapping[Any, Mapping[Any, object]]) -> pd.DataFrame:
+    """A table from each row's label and its cells by column."""
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def show_table(

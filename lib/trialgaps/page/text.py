@@ -10,7 +10,7 @@ import pandas as pd
 from IPython.display import display, update_display
 from markupsafe import Markup
 
-from trialgaps.arrays import unlog
+from trialgaps.arrays import Floats, unlog
 
 # JupyterLab typesets anything between dollar signs unless it is told not to.
 _WRAPPER = Markup('<div class="trialgaps tex2jax_ignore mathjax_ignore">{}</div>')
@@ -42,9 +42,14 @@ def publish(html: Markup, plain: str, **metadata: object) -> None:
     emit({"text/html": str(_WRAPPER.format(html)), "text/plain": plain}, metadata)
 
 
+def spaced(*parts: str) -> str:
+    """The parts that are not empty, with a space between each two."""
+    return " ".join(filter(None, parts))
+
+
 def say(*sentences: str) -> None:
     """Display a paragraph of plain text."""
-    if text := " ".join(filter(None, sentences)):
+    if text := spaced(*sentences):
         publish(Markup("<p>{}</p>").format(text), text)
 
 
@@ -85,6 +90,10 @@ def span(lower: float, upper: float, places: int | None = None) -> str:
     return f"{number(lower, places)} to {number(upper, places)}"
 
 
+def with_span(value: float, lower: float, upper: float, places: int) -> str:
+    return f"{number(value, places)} ({span(lower, upper, places)})"
+
+
 def estimate_with_interval(estimate: float, lower: float, upper: float, level: float | None = None) -> str:
     """`2.31 (1.90 to 2.72)`, all rounded alike, and naming the level if it is given."""
     width = upper - lower if 0 < upper - lower < math.inf else 0
@@ -104,10 +113,14 @@ def p_value(p: float) -> str:
     return "< 0.001" if p < 0.001 else number(p, 3)
 
 
+def ends_of(row: Any, log: bool = True) -> Floats:
+    """A row's estimate and the ends of its interval, back from logs if `log`. A table gives three rows."""
+    return unlog(np.array([row.estimate, row.lower, row.upper], dtype=float), log)
+
+
 def effect(row: Any, log: bool, level: float | None = None) -> str:
     """A row's estimate and interval, as a ratio if they are logs. With no estimate, any one-sided bound."""
-    ends = np.array([row.estimate, row.lower, row.upper], dtype=float)
-    estimate, lower, upper = unlog(ends, log)
+    estimate, lower, upper = ends_of(row, log)
     if not math.isnan(estimate):
         return estimate_with_interval(estimate, lower, upper, level)
     if math.isnan(lower):

@@ -10,9 +10,10 @@ import numpy as np
 
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.brief import frozen
+from trialgaps.stats.numerics import matvec, outer, positive_or_nan
 from trialgaps.stats.propagation import condition
 from trialgaps.stats.spreads import Spread
-from trialgaps.stats.tobit import truncated_normal
+from trialgaps.stats.tobit import at_limits, truncated_normal
 
 MAX_ITERATIONS, NUDGE, SWEEPS = 400, 1e-4, 25
 
@@ -70,13 +71,13 @@ class _State:
             for own in (given.sites, given.mean, given.covariance)
         )
         self.loglik = given.loglik.reshape(model.group.shape).sum(axis=1)
-        held = (model.precision @ coefficients[..., None])[..., 0]
+        held = matvec(model.precision, coefficients)
         self.value = self.loglik + penalties[0].real - (held * coefficients).sum(axis=1) / 2
 
         residuals, groups = self.expected - mean, self.covariance.shape[1]
         self.weighted = np.einsum("bnjk,bnk->bnj", model.each(self.inverse), residuals)
         by_mean = self.weighted.reshape(len(point), 1, -1) @ model.x.reshape(len(point), -1, model.x.shape[3])
-        squares = model.totals(self.doubt + residuals[..., None] * residuals[..., None, :], groups)
+        squares = model.totals(self.doubt + outer(residuals), groups)
         sizes = model.totals(np.ones((*model.group.shape, 1, 1)), groups)
         pull = (self.inverse @ squares @ self.inverse - sizes * self.inverse) / 2
         by_theta = np.einsum("kbgij,bgij->bk", self.slopes, pull) + penalties.imag.T * 1e30
@@ -186,13 +187,11 @@ class RegressionFit:
         se = np.linalg.norm(rows @ self.root[:, :terms], axis=2)
         weights = state.weighted_x @ np.linalg.solve(state.mean_information, rows.T[None])[:, None]
         groups = state.covariance.shape[1]
-        outer = np.stack(
-            [model.totals(w[..., None] * w[..., None, :], groups) for w in np.moveaxis(weights, 3, 0)], axis=1
-        )
-        variance = np.einsum("brgij,bgij->br", outer, state.covariance)
-        slopes = np.einsum("brgij,kbgij->brk", outer, state.slopes)
+        products = np.stack([model.totals(outer(w), groups) for w in np.moveaxis(weights, 3, 0)], axis=1)
+        variance = np.einsum("brgij,bgij->br", products, state.covariance)
+        slopes = np.einsum("brgij,kbgij->brk", products, state.slopes)
         doubt = ((slopes @ self.root[:, terms:]) ** 2).sum(axis=2)
-        df = 2 * variance**2 / np.where(doubt > 0, doubt, np.nan)
+        df = 2 * variance**2 / positive_or_nan(doubt)
         return self.point[:, :terms] @ rows.T, se, df
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -285,7 +284,7 @@ def _climb(state: _State, inverse: Floats, tolerance: float) -> tuple[Floats, Fl
     )
     length = np.ones(len(point))
     for _ in range(MAX_ITERATIONS):
-        step = (inverse @ gradient[..., None])[..., 0]
+        step = matvec(inverse, gradient)
         active = np.flatnonzero(((step * gradient).sum(axis=1) > tolerance) & (length > 1e-6))
         if not len(active):
             break
@@ -303,8 +302,7 @@ def _climb(state: _State, inverse: Floats, tolerance: float) -> tuple[Floats, Fl
 
 def _start(model: Regression) -> Floats:
     """Least squares with each censored result at its limit, and no correlation."""
-    known = np.isfinite(model.low) | np.isfinite(model.high)
-    y = np.where(np.isfinite(model.high), model.high, np.where(known, model.low, 0))
+    y, known = at_limits(model.low, model.high)
     x = (model.x * known[..., None]).reshape(len(y), -1, model.x.shape[3])
     cross = x.mT @ x + model.precision
     coefficients = np.linalg.solve(cross, x.mT @ y.reshape(len(y), -1, 1))[..., 0]

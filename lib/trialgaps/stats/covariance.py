@@ -10,6 +10,7 @@ import numpy as np
 
 from trialgaps.arrays import Flags, Floats
 from trialgaps.brief import frozen
+from trialgaps.stats.numerics import rescaled
 
 
 @frozen
@@ -44,6 +45,11 @@ class Linear:
 def independent_effects(z: Floats) -> Linear:
     """One independent random effect for each column of `z`, and a residual."""
     return Linear(z, np.eye(z.shape[1])[:, :, None] * np.eye(z.shape[1]))
+
+
+def random_intercept(rows: int) -> Linear:
+    """A level of its own for each subject, and a residual."""
+    return independent_effects(np.ones((rows, 1)))
 
 
 def unstructured(z: Floats, residual: bool = False) -> Linear:
@@ -104,7 +110,7 @@ class Structured:
             steps = rho[..., None, visits.clip(max=self.sizes[1])]
             upper = np.where(visits[:, None] < visits, steps, 1).cumprod(axis=-1)
             correlation = upper * upper.mT
-        return sd[..., :, None] * correlation * sd[..., None, :]
+        return rescaled(correlation, sd)
 
     def slopes(self, theta: Floats) -> Floats:
         """The derivative of S by each parameter, by a complex step, which is exact."""

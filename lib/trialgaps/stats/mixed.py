@@ -14,6 +14,7 @@ from scipy.linalg import null_space
 from trialgaps.arrays import Flags, Floats, Integers, by_subject, padded
 from trialgaps.brief import frozen
 from trialgaps.stats.covariance import Covariance, Linear, Structured
+from trialgaps.stats.numerics import quadratic_form
 from trialgaps.stats.sandwich import sandwich
 
 MAX_ITERATIONS = 200
@@ -216,7 +217,7 @@ class MixedFit:
     def _row_errors(self) -> tuple[Floats, Floats]:
         state, model = self._state, self._state.model
         own = state.w.diagonal(axis1=1, axis2=2)[model.pattern]
-        precision = own - ((state.wx @ state.phi) * state.wx).sum(axis=2)
+        precision = own - quadratic_form(state.wx, state.phi)
         precision[precision < 1e-10 * own] = np.nan  # a fixed effect has this row to itself
         order = model.rows[model.real].argsort()
         return state.wr[model.real, 0][order], precision[model.real][order]
@@ -240,13 +241,13 @@ class MixedFit:
         p, g = state.p[free], state.g[free]
         weights = rows @ state.phi
         variance = (weights * rows).sum(axis=1)
-        gradient = np.column_stack([((weights @ own) * weights).sum(axis=1) for own in p])
-        df = 2 * variance**2 / ((gradient @ spread) * gradient).sum(axis=1)
+        gradient = np.column_stack([quadratic_form(weights, own) for own in p])
+        df = 2 * variance**2 / quadratic_form(gradient, spread)
         if kenward_roger:
             inner = (g @ state.w @ np.tensordot(spread, g, 1)).sum(axis=0)
             bias = _cross(state.wx, model.times(inner, state.wx))
             bias -= (p @ state.phi @ np.tensordot(spread, p, 1)).sum(axis=0)
-            variance = variance + 2 * ((weights @ bias) * weights).sum(axis=1)
+            variance = variance + 2 * quadratic_form(weights, bias)
         return rows @ self.fixed, np.sqrt(variance), df
 
     def joint_variance(self, rows: Floats) -> Floats:
@@ -257,7 +258,7 @@ class MixedFit:
         state = self._state
         slopes = rows @ state.phi @ _cross(state.wx, state.gwr)
         leaning = (slopes * np.linalg.solve(state.observed, slopes.T).T).sum(axis=1)
-        return ((rows @ state.phi) * rows).sum(axis=1) + leaning
+        return quadratic_form(rows, state.phi) + leaning
 
     def robust_contrasts(self, rows: Floats) -> tuple[Floats, Floats, Floats]:
         """The same by a sandwich, which does not need the covariance to be right."""

@@ -1,5 +1,6 @@
 """Inference from an estimate and its standard error, and Rubin's rules. Both work on whole arrays."""
 
+from collections.abc import Sequence
 from dataclasses import fields
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy.special import stdtr, stdtrit
 
 from trialgaps.arrays import Floats
 from trialgaps.brief import frozen
+from trialgaps.stats.numerics import positive_or_nan
 
 
 @frozen
@@ -36,7 +38,7 @@ def t_inference(
     """An interval and a two-sided p-value from the t distribution; infinite df give the normal."""
     centre, spread, freedom = (np.asarray(values, dtype=float) for values in (estimate, se, df))
     margin = stdtrit(freedom, (1 + confidence) / 2) * spread
-    p_value = 2 * stdtr(freedom, -np.abs(centre) / np.where(spread > 0, spread, np.nan))
+    p_value = 2 * stdtr(freedom, -np.abs(centre) / positive_or_nan(spread))
     return Inference(centre, spread, freedom, centre - margin, centre + margin, p_value, **more)
 
 
@@ -61,6 +63,20 @@ def pool(
         "monte_carlo_error": np.sqrt(between / m),
     }
     return t_inference(estimates.mean(axis=0), np.sqrt(total), df, confidence, **more)
+
+
+def combine(
+    estimates: Floats, variances: Floats, df_complete: ArrayLike, confidence: float, least_df: float = 0
+) -> Inference:
+    """`pool`, or the ordinary inference if there is only one data set."""
+    if len(estimates) == 1:
+        return t_inference(estimates[0], np.sqrt(variances[0]), df_complete, confidence)
+    return pool(estimates, variances, df_complete, confidence, least_df)
+
+
+def contrast_names(arms: Sequence[str]) -> list[str]:
+    """Each arm against the reference, which is the first."""
+    return [f"{arm} vs {arms[0]}" for arm in arms[1:]]
 
 
 def with_adjusted_p(rows: pd.DataFrame) -> pd.DataFrame:

@@ -14,6 +14,7 @@ from scipy.linalg import helmert
 
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.brief import frozen
+from trialgaps.stats.numerics import rescaled
 
 ARM_SD = 0.4  # the prior SD of the log of the ratio of two arms' SDs, with half or more censored
 WIDEST_ARM_SD = 30.0  # and with nothing censored, which leaves the SDs free
@@ -68,7 +69,7 @@ class ByVisit:
         # The correlations with the first visit in use are not partial ones, and may be much larger.
         plain = np.tril_indices(visits, -1)[1] == idle.argmin(axis=1)[:, None] if self.free else False
         penalty -= (((z / np.where(plain, 2, 1)) ** 2).sum(axis=-1) + (idle * level**2).sum(axis=-1)) / 2
-        return sd[..., None] * correlation[..., None, :, :] * sd[..., None, :], penalty
+        return rescaled(correlation[..., None, :, :], sd), penalty
 
 
 def arm_sd(share_censored: Floats, sizes: Integers) -> Floats:
@@ -145,7 +146,7 @@ class BySubject:
         shape = np.eye(len(self.arms)) + np.exp(2 * ratio)[..., None, None, None]
         penalty = self.used.sum(axis=1) * within - (ratio / RATIO_SD) ** 2 / 2
         penalty += self.used[:, 1] * np.log(1 + self.samples * np.exp(2 * ratio)) / 2
-        return sd[..., None] * shape * sd[..., None, :], penalty - (apart**2).sum(axis=-1) / ARM_SD**2
+        return rescaled(shape, sd), penalty - (apart**2).sum(axis=-1) / ARM_SD**2
 
 
 @frozen

@@ -28,6 +28,12 @@ class TobitFit:
         return np.linalg.norm(self.root, axis=2)
 
 
+def at_limits(low: Floats, high: Floats) -> tuple[Floats, Flags]:
+    """The results with each censored one at its limit and a missing one at 0, and which are not missing."""
+    known = np.isfinite(low) | np.isfinite(high)
+    return np.where(np.isfinite(high), high, np.where(known, low, 0)), known
+
+
 def standardise(x: Floats, rows: Flags) -> tuple[Floats, Floats]:
     """Terms centred and scaled over `rows`, and the matrices that turn their coefficients back.
 
@@ -69,8 +75,7 @@ def fit_tobit(x: Floats, low: Floats, high: Floats, prior_sd: float = np.inf) ->
 
     A finite `prior_sd` puts a normal prior on each slope times its term's SD over sigma.
     """
-    measured, known = low == high, np.isfinite(low) | np.isfinite(high)
-    y = np.where(np.isfinite(high), high, np.where(known, low, 0))
+    measured, (y, known) = low == high, at_limits(low, high)
     n, terms = measured.sum(axis=1), x.shape[2]
     centre = y.sum(axis=1) / np.maximum(known.sum(axis=1), 1)
     y = (y - centre[:, None]) * known
@@ -172,7 +177,8 @@ def profile_bound(x: Floats, low: Floats, high: Floats, shifted: Floats, confide
     others = shifted == 0
     alone = fit_tobit(x, np.where(others, low, -np.inf), np.where(others, high, np.inf))
     target = alone.loglik - ndtri((1 + confidence) / 2) ** 2 / 2
-    finite = np.where(np.isfinite(high), high, np.where(np.isfinite(low), low, np.nan))
+    y, known = at_limits(low, high)
+    finite = np.where(known, y, np.nan)
     reach = 10 * (np.nanmax(finite, axis=1) - np.nanmin(finite, axis=1))
     bound, step = np.zeros(len(x)), reach / 2
     for _ in range(32):

@@ -53,9 +53,9 @@ def _reader() -> Callable[..., Any]:
 
 
 def _details() -> Callable[..., Any]:
-    from trialgaps.theophylline.report.details import CurvesReport
+    from trialgaps.theophylline.report.details import TheophyllineDetails
 
-    return CurvesReport
+    return TheophyllineDetails
 
 
 def _figures() -> ModuleType:

@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.analysis import Analysis
-from trialgaps.arrays import Floats
-from trialgaps.export import RESULT_COLUMNS, long_layout, on_rows, result_rows
-from trialgaps.stats.pool import t_inference
+from trialgaps.arrays import Flags, Floats
+from trialgaps.export import long_layout, on_rows
+from trialgaps.stats.pool import contrast_names, t_inference
 from trialgaps.theophylline.design import Curves
 from trialgaps.theophylline.model.areas import MEASURES
 from trialgaps.theophylline.model.compartment import (
@@ -19,6 +19,7 @@ from trialgaps.theophylline.model.compartment import (
     concentration,
     fit_compartment,
     relative_sd,
+    usable,
     with_growing_error,
 )
 from trialgaps.theophylline.model.completion import Completed, complete, draw, imputers, interval
@@ -27,76 +28,98 @@ from trialgaps.theophylline.model.lines import DEGREES, fit_lines, ssi_table, su
 from trialgaps.theophylline.model.mean_curve import usual_times
 from trialgaps.theophylline.model.ranking import METHODS, Ranking, rank_methods, relative_errors
 from trialgaps.theophylline.read.study import CurveStudy
+from trialgaps.theophylline.read.units import units
 
 
-class CurvesAnalysis(Analysis[CurveStudy]):
+class TheophyllineAnalysis(Analysis[CurveStudy]):
     @property
-    def imputations(self) -> int:
-        return self.settings["imputations"]
+    def curves(self) -> Curves:
+        return self.study.curves
+
+    @property
+    def names(self) -> list[str]:
+        """The groups as they stand in a sentence, the reference first."""
+        return [self.study.table.in_words("group", label) for label in self.curves.groups.labels]
+
+    @property
+    def grouped(self) -> bool:
+        return len(self.curves.groups.labels) > 1
+
+    @cached_property
+    def units(self) -> dict[str, str]:
+        return units(self.study)
+
+    @cached_property
+    def filled(self) -> Flags:
+        """The gaps that get a value. One before a first dose is simply zero."""
+        curves = self.curves
+        if curves.whole:
+            return ~curves.observed
+        return ~curves.observed & (curves.dosed | self.completed.values.any(axis=0))
 
     @cached_property
     def constant(self) -> CompartmentFit:
-        return fit_compartment(self.study.curves)
+        return fit_compartment(self.curves)
 
     @cached_property
     def growing(self) -> CompartmentFit | None:
-        return with_growing_error(self.study.curves, self.constant)
+        return with_growing_error(self.curves, self.constant)
 
     @cached_property
     def ranking(self) -> Ranking:
-        return rank_methods(self.study.curves, self.constant, self.growing)
+        return rank_methods(self.curves, self.constant, self.growing)
 
     @cached_property
     def completed(self) -> Completed:
-        return complete(self.study.curves, self.growing or self.constant, self.ranking, self.settings["seed"])
+        return complete(self.curves, self.growing or self.constant, self.ranking, self.seed)
 
     @cached_property
     def exposure(self) -> Exposure:
-        curves = self.study.curves
-        whole = curves.observed.all()  # then there is nothing to fill, and no model to wait for
-        completed = Completed("", np.tile(curves.value, (2, 1)), 0.0) if whole else self.completed
+        curves = self.curves
+        # With nothing to fill, there is no model to wait for.
+        completed = Completed("", np.tile(curves.value, (2, 1)), 0.0) if curves.whole else self.completed
         return exposure(curves, completed, self.imputations, self.confidence)
 
     @cached_property
     def subset_scores(self) -> pd.DataFrame:
-        return ssi_table(self.study.curves)
+        return ssi_table(self.curves)
 
     @property
     def fits(self) -> dict[str, CompartmentFit]:
         """The one-compartment fits that can be used, by method."""
-        both = {"one_compartment": self.constant, "one_compartment_growing_error": self.growing}
-        return {method: fit for method, fit in both.items() if fit and not fit.problem}
+        return usable(self.constant, self.growing)
 
     def typical(self, fit: CompartmentFit) -> pd.DataFrame:
         """The population's log parameters, with their intervals."""
         return t_inference(fit.fixed, fit.se, np.inf, self.confidence).frame(list(TERMS))
 
     def main_rows(
-        self, found: Exposure, way: str = "imputed", measure: str = "auc", pooled: bool = False
+        self, way: str = "imputed", measure: str = "auc", pooled: bool = False, of: Exposure | None = None
     ) -> pd.DataFrame:
-        """A measure's mean log, or each group's and their contrasts, by its term in results.csv."""
-        labels = self.study.curves.groups.labels
-        if pooled or len(labels) == 1:
+        """A measure's mean log, or each group's and their contrasts, by its term in results.csv.
+
+        They are those of the main analysis, unless they are `of` another.
+        """
+        found, labels = of or self.exposure, self.curves.groups.labels
+        if pooled or not self.grouped:
             return found.means.loc[[(measure, way)]].set_axis([f"mean log {measure}"]).assign(p_value=np.nan)
         means = found.groups.loc[[(measure, way, label) for label in labels]].assign(p_value=np.nan)
         ratios = found.ratios.loc[[(measure, way, label) for label in labels[1:]]]
         prefix = "" if measure == "auc" else f"{measure} "
         terms = [f"mean log {measure} {label}" for label in labels]
         return pd.concat([means, ratios]).set_axis(
-            [*terms, *(f"{prefix}{label} vs {labels[0]}" for label in labels[1:])]
+            [*terms, *(prefix + name for name in contrast_names(labels))]
         )
 
     @cached_property
     def by_imputer(self) -> dict[str, Exposure]:
         """AUC and Cmax under each method that can draw the gaps."""
-        curves, fit, found = self.study.curves, self.growing or self.constant, {}
-        for method in imputers(curves, fit, self.ranking) if not curves.observed.all() else ():
+        curves, fit, found = self.curves, self.growing or self.constant, {}
+        for method in imputers(curves, fit, self.ranking) if not curves.whole else ():
             if method == self.completed.method:
                 found[method] = self.exposure
             else:
-                drawn = draw(
-                    method, curves, fit, self.ranking, self.settings.get("seed", 1), self.imputations
-                )
+                drawn = draw(method, curves, fit, self.ranking, self.seed, self.imputations)
                 found[method] = exposure(curves, drawn, self.imputations, self.confidence, terminal=False)
         return found
 
@@ -105,8 +128,8 @@ class CurvesAnalysis(Analysis[CurveStudy]):
 
         Where there are groups, the reference's values stay as they are.
         """
-        curves, values = self.study.curves, self.completed.values[: self.imputations]
-        kept = (curves.groups.group[curves.subject] == 0) & (len(curves.groups.labels) > 1)
+        curves, values = self.curves, self.completed.values[: self.imputations]
+        kept = (curves.group == 0) & self.grouped
         scaled = np.where(curves.observed | kept, values, np.minimum(factor * values, curves.limit))
         completed = replace(self.completed, values=scaled)
         return exposure(curves, completed, self.imputations, self.confidence, terminal=False)
@@ -118,80 +141,55 @@ class CurvesAnalysis(Analysis[CurveStudy]):
 
     def tmax(self, way: str) -> pd.DataFrame:
         """Each group's median, lowest and highest time of the peak."""
-        groups = self.study.curves.groups
+        groups = self.curves.groups
         times = self.exposure.subjects.loc["tmax"][way].groupby(groups.group)
         return times.agg(["median", "min", "max"]).set_axis(list(groups.labels))
 
     def primary(self) -> pd.DataFrame:
-        rows = self.main_rows(self.exposure)
-        return result_rows(rows, self.study.table.roles["outcome"], "primary", rows.index)
+        return self.as_results({"primary": self.main_rows()})
 
     def source_of_primary(self) -> dict[str, str | None]:
-        model = "Nothing imputed" if self.study.curves.observed.all() else METHODS[self.completed.method]
+        model = "Nothing imputed" if self.curves.whole else METHODS[self.completed.method]
         return {"method": "imputed", "model": model, "visit": None}
 
     def method_rows(self) -> pd.DataFrame:
-        rows: list[dict[str, object]] = []
-
-        def add(method: str, term: str, estimate: float, **more: float) -> None:
-            outcome = self.study.table.roles["outcome"]
-            rows.append({"outcome": outcome, "method": method, "term": term, "estimate": estimate} | more)
-
-        for fit in self.subset_scores.itertuples():
-            for term, df in {
-                "ssi": fit.df_residual,
-                "sst": fit.df_total,
-                "r2": np.nan,
-                "press": np.nan,
-            }.items():
-                add(fit.model, f"{term} subset {fit.subset}", getattr(fit, term), df=df)
-        for method, fit in self.fits.items():
-            for term, row in self.typical(fit).iterrows():
-                add(method, term, **row[["estimate", "se", "lower", "upper"]])
-            others = {
-                "sd_log_ka": fit.sd[0],
-                "sd_log_cl": fit.sd[1],
-                "sigma": fit.sigma,
-                "loglik": fit.loglik,
-            }
-            for term, value in (others | ({"knee": fit.knee} if fit is self.growing else {})).items():
-                add(method, term, value)
-        if not self.ranking.mean_curve.problem:
-            for term, value in self.ranking.mean_curve.sd.items():
-                add("mean_curve", f"sd {term}", value)
+        curve = self.ranking.mean_curve
         scores = self.ranking.table[["loo_rmse", "loo_relative", "press", "ssi", "deleted_rmse"]]
-        for method, own in scores.iterrows():
-            for term, value in own.dropna().items():
-                add(method, term, value)
-        for method, found in self.by_imputer.items():
-            for term, row in self.main_rows(found).iterrows():
-                add(method, term, **row)
-        return pd.concat(
-            [pd.DataFrame(rows, columns=RESULT_COLUMNS), self._exposure_rows()], ignore_index=True
+        return self.as_results(
+            *({fit.model: _score_rows(fit)} for fit in self.subset_scores.itertuples()),
+            {method: self._parameter_rows(fit) for method, fit in self.fits.items()},
+            {} if curve.problem else {"mean_curve": curve.sd.add_prefix("sd ").to_frame("estimate")},
+            scores.stack().dropna().to_frame("estimate"),
+            {method: self.main_rows(of=found) for method, found in self.by_imputer.items()},
+            {way: self._exposure_rows(way) for way in ("observed", "imputed")},
         )
 
-    def _exposure_rows(self) -> pd.DataFrame:
-        found, parts = self.exposure, []
-        for way in ("observed", "imputed"):
-            tables = []
-            for measure in self.measures:
-                if measure == "tmax":
-                    medians = self.tmax(way)[["median"]].set_axis(["estimate"], axis=1)
-                    tables.append(medians.rename(lambda label: f"median tmax {label}".strip()))
-                else:
-                    if len(found.groups):  # the mean over all subjects, whatever their group
-                        tables.append(self.main_rows(found, way, measure, pooled=True))
-                    tables.append(self.main_rows(found, way, measure))
-                own = found.subjects.loc[measure].rename(columns={way: "estimate"})
-                columns = ["estimate", "lower", "upper"] if way == "imputed" else ["estimate"]
-                tables.append(own[columns].add_prefix(f"{measure} subject ", axis=0))
-            table = pd.concat(tables)
-            parts.append(result_rows(table, self.study.table.roles["outcome"], way, table.index))
-        return pd.concat(parts)
+    def _parameter_rows(self, fit: CompartmentFit) -> pd.DataFrame:
+        others = {"sd_log_ka": fit.sd[0], "sd_log_cl": fit.sd[1], "sigma": fit.sigma, "loglik": fit.loglik}
+        if fit is self.growing:
+            others["knee"] = fit.knee
+        return pd.concat(
+            [self.typical(fit).drop(columns=["df", "p_value"]), pd.Series(others).to_frame("estimate")]
+        )
+
+    def _exposure_rows(self, way: str) -> pd.DataFrame:
+        tables = []
+        for measure in self.measures:
+            if measure == "tmax":
+                medians = self.tmax(way)["median"].to_frame("estimate")
+                tables.append(medians.rename(lambda label: f"median tmax {label}".strip()))
+            else:
+                if self.grouped:  # the mean over all subjects, whatever their group
+                    tables.append(self.main_rows(way, measure, pooled=True))
+                tables.append(self.main_rows(way, measure))
+            own = self.exposure.subjects.loc[measure].rename(columns={way: "estimate"})
+            columns = ["estimate", "lower", "upper"] if way == "imputed" else ["estimate"]
+            tables.append(own[columns].add_prefix(f"{measure} subject ", axis=0))
+        return pd.concat(tables)
 
     def imputed(self) -> pd.DataFrame:
         """The input's rows in their order, then any absent ones."""
-        table, curves, rows = self.study.table, self.study.curves, self.study.rows
+        table, curves, rows = self.study.table, self.curves, self.study.rows
         values = on_rows(table, rows, curves.value, self.completed.values[: self.imputations])
         limits = np.where(curves.censored, curves.limit, np.nan)[np.argsort(rows)]
         return long_layout(
@@ -199,6 +197,15 @@ class CurvesAnalysis(Analysis[CurveStudy]):
             {table.roles["outcome"]: values},
             {"below_limit": limits} if curves.censored.any() else None,
         )
+
+
+def _score_rows(fit: Any) -> pd.DataFrame:
+    """The scores of one row of `ssi_table`, by their terms in results.csv."""
+    scores = {
+        "estimate": [fit.ssi, fit.sst, fit.r2, fit.press],
+        "df": [fit.df_residual, fit.df_total, np.nan, np.nan],
+    }
+    return pd.DataFrame(scores, [f"{name} subset {fit.subset}" for name in ("ssi", "sst", "r2", "press")])
 
 
 def subset_lines(curves: Curves, subset: int) -> list[tuple[int | None, Floats, Floats]]:
@@ -233,5 +240,5 @@ def group_courses(curves: Curves, completed: Completed) -> list[pd.Series]:
     """Each group's median completed value at each of its usual times."""
     knots, slot = usual_times(curves)
     time = np.where(curves.dosed, np.where(slot >= 0, knots[slot], np.nan), 0)
-    values, group = pd.Series(np.median(completed.values, axis=0)), curves.groups.group[curves.subject]
+    values, group = pd.Series(np.median(completed.values, axis=0)), curves.group
     return [values[group == k].groupby(time[group == k]).median() for k in range(len(curves.groups.labels))]

@@ -58,6 +58,11 @@ class Curves:
         return self.grouping or Groups(("",), none, np.arange(len(none)), none)
 
     @property
+    def group(self) -> Integers:
+        """Each entry's group."""
+        return self.groups.group[self.subject]
+
+    @property
     def routes(self) -> tuple[str, ...]:
         return self.given or ("oral",) * len(self.labels)
 
@@ -83,8 +88,23 @@ class Curves:
         return ~np.isnan(self.value)
 
     @property
+    def whole(self) -> bool:
+        """Whether there is no gap."""
+        return bool(self.observed.all())
+
+    @property
     def censored(self) -> Flags:
         return np.isfinite(self.limit)
+
+    @property
+    def known(self) -> Flags:
+        """The samples with a result, measured or below a limit."""
+        return self.observed | self.censored
+
+    @property
+    def positive(self) -> Flags:
+        """The measured samples after the dose that are above zero."""
+        return self.dosed & (self.value > 0)
 
     @property
     def deleted(self) -> Flags:
@@ -104,6 +124,10 @@ class Curves:
             seen = self.observed[own]
             outside[own] = (seen.cumsum() == 0) | (seen[::-1].cumsum()[::-1] == 0)
         return outside
+
+    def per_curve(self, entries: Flags | Integers) -> Integers:
+        """How many of these entries each curve has."""
+        return np.bincount(self.subject[entries], minlength=len(self.labels))
 
     def without(self, entries: Flags | Integers) -> "Curves":
         """These curves with some values deleted, and remembered in `truth`."""

@@ -9,7 +9,7 @@ from trialgaps.bundle import ROOT
 from trialgaps.cirrhosis.lesson import paper
 from trialgaps.cirrhosis.lesson.studies import MMRM, Month24, attendance
 from trialgaps.cirrhosis.model.selection_posterior import fit_posterior
-from trialgaps.cirrhosis.report.details import posterior_table
+from trialgaps.cirrhosis.report.tables import posterior_table
 from trialgaps.page.figures import forest, printed_against_ours
 from trialgaps.page.text import number, p_value, span
 from trialgaps.stats.simulation import published

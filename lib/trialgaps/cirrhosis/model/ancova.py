@@ -8,18 +8,22 @@ from scipy import optimize
 
 from trialgaps.arrays import Floats
 from trialgaps.cirrhosis.design import Visits
+from trialgaps.stats.numerics import quadratic_form
 from trialgaps.stats.pool import Inference, pool
+
+
+def gram_inverse(gram: Floats) -> Floats:
+    """The inverse of X'X, in which a term that nobody has drops out."""
+    return np.linalg.pinv(gram, rtol=1e-12, hermitian=True)
 
 
 def ancova(x: Floats, arms: int, completed: Floats) -> tuple[Floats, Floats]:
     """Each arm less the reference at each visit, and its variance, from (..., subjects, visits)."""
-    inverse = np.linalg.pinv(x.T @ x, rtol=1e-12, hermitian=True)
+    inverse = gram_inverse(x.T @ x)
     coefficients = inverse @ x.T @ completed
     residual = ((completed - x @ coefficients) ** 2).sum(axis=-2) / max(len(x) - x.shape[1], 1)
     contrasts = np.eye(x.shape[1])[1:arms] - np.eye(x.shape[1])[0]
-    return (contrasts @ coefficients).mT, residual[..., None] * ((contrasts @ inverse) * contrasts).sum(
-        axis=1
-    )
+    return (contrasts @ coefficients).mT, residual[..., None] * quadratic_form(contrasts, inverse)
 
 
 class Deltas:
@@ -31,7 +35,7 @@ class Deltas:
         y = np.column_stack(
             [completed[..., trial.focus].T, lost & (trial.arm == arm), lost & (trial.arm == 0)]
         )
-        hat = np.linalg.pinv(x.T @ x, rtol=1e-12, hermitian=True) @ x.T
+        hat = gram_inverse(x.T @ x) @ x.T
         weights, residuals = hat[arm] - hat[0], y - x @ (hat @ y)
         self.df, self.confidence, self.estimates = len(x) - x.shape[1], confidence, weights @ y
         scale = weights @ weights / max(self.df, 1)

@@ -5,6 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from trialgaps.arrays import Flags, Floats, Integers
+from trialgaps.stats.numerics import matvec, quadratic_form
 
 # Given some points and which climbs they belong to: each one's height, and its gradient.
 Heights = Callable[[Floats, Integers], tuple[Floats, Floats]]
@@ -22,9 +23,9 @@ def climb(
     inverse = np.tile(spread, (len(starts), 1, 1))
     height, slope = heights(place, np.arange(len(starts)))
     for _ in range(most_steps):
-        step = (inverse @ slope[..., None])[..., 0]
+        step = matvec(inverse, slope)
         promise = (slope * step).sum(axis=1)
-        done = np.maximum(promise, (slope @ spread * slope).sum(axis=1)) < tolerance
+        done = np.maximum(promise, quadratic_form(slope, spread)) < tolerance
         if not len(going := np.flatnonzero(~done & (length > 1e-9) & np.isfinite(height))):
             break
         step = step[going] * length[going, None]
@@ -40,7 +41,7 @@ def climb(
         bend = (step * fall).sum(axis=1, keepdims=True)
         length[going] = np.where(bend[:, 0] > 0, 1, 2 * length[going])
         bend = np.where(bend > 0, bend, np.inf)
-        turned = (inverse[going] @ fall[..., None])[..., 0]
+        turned = matvec(inverse[going], fall)
         half = step * (1 + (turned * fall).sum(axis=1, keepdims=True) / bend) / 2 - turned
         change = (step / bend)[:, :, None] * half[:, None]
         inverse[going] += change + change.mT

@@ -13,6 +13,7 @@ from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.cirrhosis.model.bfgs import climb
 from trialgaps.cirrhosis.model.mmrm import Mmrm
 from trialgaps.cirrhosis.model.patterns import alike, products
+from trialgaps.stats.numerics import outer
 
 TOLERANCE, MOST_STEPS = 1e-9, 100
 MOST_CELLS = 500_000  # in one array of a batch
@@ -51,7 +52,7 @@ class _Sums:
         """Whether a fixed effect rests on that subject alone, who then has a leverage of one."""
         t, x = self.terms, self.x[who]
         plain = self._precision((self.block * np.eye(self.visits))[None], self.sums[None, :, :t, :t])
-        hat = self._spread(np.linalg.inv(plain), (x[:, :, None] * x[:, None])[None])[0]
+        hat = self._spread(np.linalg.inv(plain), outer(x)[None])[0]
         return np.linalg.eigvalsh(hat * self.block[self.pattern[who]])[:, -1] > 1 - 1e-8
 
     def without(self, who: Integers, theta: Floats) -> tuple[Floats, Floats, Floats]:
@@ -61,7 +62,7 @@ class _Sums:
         t, covariance, identity = self.terms, self.mmrm.covariance, np.eye(self.visits)
         own = self.pattern[who, None] == np.arange(len(self.sizes))
         sums, sizes = np.repeat(self.sums[None], len(who), axis=0), self.sizes - own
-        sums[own] -= self.rows[who, :, None] * self.rows[who, None]
+        sums[own] -= outer(self.rows[who])
         sigma = np.nan_to_num(covariance.between(theta), posinf=0, neginf=0)
         sound = np.linalg.eigvalsh(sigma)[:, 0] > 0
         v = np.where(self.block & sound[:, None, None, None], sigma[:, None], identity)

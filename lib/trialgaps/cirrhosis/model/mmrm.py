@@ -11,7 +11,7 @@ from trialgaps.cirrhosis.design import Visits
 from trialgaps.cirrhosis.model.patterns import alike, stand_ins
 from trialgaps.cirrhosis.settings import COVARIANCES
 from trialgaps.errors import InputError, Message, option
-from trialgaps.stats.covariance import Covariance, independent_effects
+from trialgaps.stats.covariance import Covariance, random_intercept
 from trialgaps.stats.mixed import MixedFit, fit_mixed, least_squares_residuals
 from trialgaps.stats.structures import UnfitError, fit_structure
 
@@ -76,11 +76,6 @@ class Mmrm:
         return self.combined(np.eye(len(self.layout)), arms[1:] - arms[0] if contrasts else arms, inference)
 
 
-def supported_visits(trial: Visits) -> Flags:
-    """The visits at which every arm's mean and every slope can be estimated, with a residual left over."""
-    return trial.supported
-
-
 def _stand_ins(terms: Floats, change: Floats) -> tuple[Floats, Floats, Flags, Floats]:
     """The terms, changes, visits seen and counts of a few subjects who have the likelihood of all these."""
     seen = ~np.isnan(change)
@@ -123,7 +118,7 @@ def fit_mmrm(trial: Visits, reml: bool = True, covariance: Sequence[str] = (), i
             ".",
         )
     # REML's likelihood depends on each term's unit, and `x` has them in SDs.
-    sds = trial.terms.std(axis=0, ddof=1)[np.ptp(trial.terms, axis=0) > 0]
+    sds = trial.terms.std(axis=0, ddof=1)[trial.varying]
     units = np.log(sds) @ np.where(trial.shared, 1, visits)[len(trial.arms) :] if reml else 0
 
     rejected: dict[str, str] = {}
@@ -185,7 +180,7 @@ def fit_trends(trial: Visits, change: Floats) -> tuple[Floats, Floats, Floats] |
     if np.isfinite(change).sum() <= x.shape[1]:
         return None
     try:
-        fit = fit_mixed(values[seen], x, subject, independent_effects(np.ones((len(x), 1))), counts=counts)
+        fit = fit_mixed(values[seen], x, subject, random_intercept(len(x)), counts=counts)
     except np.linalg.LinAlgError:
         return None
     return fit.contrasts(np.eye(x.shape[1])) if fit.converged else None

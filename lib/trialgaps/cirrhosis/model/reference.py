@@ -12,7 +12,7 @@ import numpy as np
 from trialgaps.arrays import Floats, Integers
 from trialgaps.brief import frozen
 from trialgaps.cirrhosis.design import STRATEGIES, Visits
-from trialgaps.cirrhosis.model.ancova import ancova, tipping_point
+from trialgaps.cirrhosis.model.ancova import ancova, gram_inverse, tipping_point
 from trialgaps.cirrhosis.model.jackknife import refits
 from trialgaps.cirrhosis.model.mmrm import SAFE_ORDER, Mmrm, fit_mmrm
 from trialgaps.cirrhosis.model.patterns import alike, products
@@ -94,7 +94,7 @@ def conditional_means(trial: Visits, imputer: Imputer, confidence: float) -> dic
     def effects(who: Integers, coefficients: Floats, covariance: Floats, left_out: bool = True) -> Floats:
         """As (subjects left out, plans, visits, arms - 1)."""
         own = x[who, :, None] * left_out
-        inverse = np.linalg.pinv(x.T @ x - own * own.mT, rtol=1e-12, hermitian=True)  # a site may be emptied
+        inverse = gram_inverse(x.T @ x - own * own.mT)  # a site may be emptied
         weights = ((arms[1:] - arms[0]) @ inverse).swapaxes(0, 1)
         totals = np.tensordot(weights, sums, 1)
         totals[:, np.arange(len(who)), group[who]] -= (weights * own[..., 0]).sum(axis=2)[..., None] * rows[
@@ -183,7 +183,7 @@ def reference_based(
     for imputer in models:
         conditional |= conditional_means(trial, imputer, confidence)
     tipping = {
-        plan: {arm: tipping_point(trial, completed, arm, confidence) for arm in range(1, len(trial.arms))}
+        plan: {arm: tipping_point(trial, completed, arm, confidence) for arm in trial.active}
         for plan, completed in multiple.completed.items()
     }
     return ReferenceBased(conditional, multiple, tipping, exported, models)

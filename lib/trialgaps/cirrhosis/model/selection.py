@@ -17,6 +17,7 @@ from trialgaps.arrays import Floats
 from trialgaps.cirrhosis.design import Visits
 from trialgaps.cirrhosis.model.patterns import alike, stand_ins
 from trialgaps.cirrhosis.model.sequential import InTimeOrder, conditional_mean, moments, regressions_in
+from trialgaps.stats.numerics import matvec
 
 INTERCEPT_SD = 2.5
 BY_ARM = "by_arm"  # the form with an intercept for each arm and visit, and slopes for each arm
@@ -216,7 +217,7 @@ class Selection:
         to_main = np.empty((len(v), 0))
         if self.main.size:
             to_v[..., self.terms :] -= pull.mT @ offset[..., None]
-            to_main = -(pull @ total[..., None])[..., 0] @ self.main
+            to_main = -matvec(pull, total) @ self.main
         to_sigma = (slope * (level * mean + tilt * sd)) @ self.next[self.leavers] - self.attendance
         return value, to_main, to_v, to_sigma, to_phi
 

@@ -6,7 +6,7 @@ import pandas as pd
 from trialgaps.arrays import Floats
 from trialgaps.cirrhosis.design import Visits
 from trialgaps.cirrhosis.model.mmrm import fit_trends
-from trialgaps.stats.pool import pool, t_inference
+from trialgaps.stats.pool import combine, contrast_names
 
 SETS = 20
 
@@ -38,7 +38,7 @@ def four_ways(
     arms = trial.arms
     terms = [
         "Intercept",
-        *(f"{arm} vs {arms[0]}" for arm in arms[1:]),
+        *contrast_names(arms),
         *(["Baseline"] if np.ptp(trial.baseline) else []),
         *(f"Slope, {arm}" for arm in arms),
     ]
@@ -47,12 +47,7 @@ def four_ways(
         fits = [fit_trends(full if len(sets) == 1 else trial, change) for change in sets]
         if None not in fits:
             estimate, se, df = np.array(fits).swapaxes(0, 1)
-            found = (
-                pool(estimate, se**2, df.mean(axis=0), confidence)
-                if len(sets) > 1
-                else t_inference(estimate, se, df, confidence)
-            )
-            tables[name] = found.frame(terms)
+            tables[name] = combine(estimate, se**2, df.mean(axis=0), confidence).frame(terms)
     shown = {name: np.full(full.change.shape, np.nan) for name in versions}
     for name, sets in versions.items():
         shown[name][:, np.isin(full.visits, trial.visits) | (len(sets) == 1)] = sets[0]

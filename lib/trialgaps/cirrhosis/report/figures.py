@@ -11,10 +11,12 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from trialgaps.arrays import Floats, unlog
-from trialgaps.cirrhosis.analysis import expected_paths
+from trialgaps.cirrhosis.analysis import CirrhosisAnalysis, expected_paths
 from trialgaps.cirrhosis.design import STRATEGIES, Visits
 from trialgaps.cirrhosis.model.mmrm import Mmrm
-from trialgaps.cirrhosis.report.details import VERSIONS, DropoutReport, odds_ratio
+from trialgaps.cirrhosis.report.answer import arm_name, tipping
+from trialgaps.cirrhosis.report.captions import scale
+from trialgaps.cirrhosis.report.tables import VERSIONS, odds_ratio
 from trialgaps.page.figures import (
     ARM_STYLES,
     GREY,
@@ -26,7 +28,7 @@ from trialgaps.page.figures import (
     panels,
     plain_log_ticks,
 )
-from trialgaps.page.text import number
+from trialgaps.page.text import ends_of, number
 
 
 def _visit_axis(axes: Axes, visits: tuple[str, ...]) -> None:
@@ -47,9 +49,8 @@ def _change(trial: Visits) -> str:
 
 
 def pattern(trial: Visits) -> tuple[Figure, str]:
-    figure, all_axes = panels(
-        -(-len(trial.arms) // 4), min(len(trial.arms), 4), 0.6 + 2.6 * -(-len(trial.arms) // 4)
-    )
+    rows = -(-len(trial.arms) // 4)
+    figure, all_axes = panels(rows, min(len(trial.arms), 4), 0.6 + 2.6 * rows)
     state, colors = np.select([trial.seen, trial.dropped], [0, 2], 1), [OBSERVED, PAPER, "#E4E4E4"]
     for k, axes in enumerate(all_axes):
         axes.set_visible(k < len(trial.arms))
@@ -86,14 +87,10 @@ def _lines(axes: Axes, trial: Visits, mean: Floats, low: Floats, high: Floats) -
     axes.axhline(0, color=GREY, lw=0.6, zorder=0)
 
 
-def least_squares_means(found: DropoutReport) -> tuple[Figure, str]:
+def least_squares_means(found: CirrhosisAnalysis) -> tuple[Figure, str]:
     trial, means = found.trial, found.means()
     figure, (axes,) = panels(height=3.4)
-    _lines(
-        axes,
-        trial,
-        *(means[column].to_numpy().reshape(-1, len(trial.arms)) for column in ("estimate", "lower", "upper")),
-    )
+    _lines(axes, trial, *ends_of(means, False).reshape(3, -1, len(trial.arms)))
     _visit_axis(axes, trial.visits)
     axes.set_ylabel(_change(trial))
     legend(figure)
@@ -114,7 +111,7 @@ def profiles(trial: Visits, versions: dict[str, Floats]) -> tuple[Figure, str]:
         _lines(axes, trial, mean, mean - se, mean + se)
         axes.set_title(VERSIONS[name])
         _visit_axis(axes, trial.visits)
-    figure.supylabel(_change(trial), fontsize=10.5)
+    figure.supylabel(_change(trial))
     legend(figure)
     return figure, "Each arm's mean and its standard error at each visit, in four versions of the data."
 
@@ -138,20 +135,20 @@ def residuals(full: Visits, trial: Visits, mmrm: Mmrm, versions: dict[str, Float
             )
         axes.plot(grid, np.exp(-(grid**2) / 2) / np.sqrt(2 * np.pi), color="k", lw=0.8)
         axes.set(title=f"{literal(VERSIONS[name], 16)}\nn = {len(errors):,}", yticks=[])
-    figure.supxlabel("Distance from the model's mean, in standard deviations", fontsize=10.5)
+    figure.supxlabel("Distance from the model's mean, in standard deviations")
     return figure, "Histograms of distances from the model's means, beside a normal curve, in four versions."
 
 
-def profile(found: DropoutReport) -> tuple[Figure, str]:
+def profile(found: CirrhosisAnalysis) -> tuple[Figure, str]:
     figure, (top, bottom) = panels(2, 1, 4.8, sharex=True, height_ratios=[2, 1])
-    back = np.exp if found.trial.log else np.positive
     for term, contrast, (color, marker) in zip(found.final, found.contrasts, cycle(ARM_STYLES[1:])):
         rows = found.profile.xs(term, level=1)
-        top.fill_between(rows.index, back(rows.lower), back(rows.upper), color=color, alpha=0.15, lw=0)
-        top.plot(rows.index, back(rows.estimate), f"{marker}-", color=color, ms=4, label=literal(contrast))
-    top.axhline(back(0.0), color="k", lw=0.7)
+        middle, lower, upper = ends_of(rows, found.log)
+        top.fill_between(rows.index, lower, upper, color=color, alpha=0.15, lw=0)
+        top.plot(rows.index, middle, f"{marker}-", color=color, ms=4, label=literal(contrast))
+    top.axhline(float(found.log), color="k", lw=0.7)
     top.axvline(1, color=GREY, lw=0.7, ls="--", label="Missing at random")
-    top.set_ylabel(literal(found.scale, 30))
+    top.set_ylabel(literal(scale(found), 30))
     bottom.plot(rows.index, rows.loglik - rows.loglik.max(), "o-", color=GREY, ms=4)
     bottom.set(
         xscale="log",
@@ -165,32 +162,32 @@ def profile(found: DropoutReport) -> tuple[Figure, str]:
         figure,
         (
             "The treatment effect when all arms have the same odds ratio of leaving. It runs from"
-            f" {number(back(rows.estimate.min()))} to {number(back(rows.estimate.max()))}."
+            f" {number(middle.min())} to {number(middle.max())}."
         ),
     )
 
 
-def profile_by_arm(found: DropoutReport, arm: int) -> tuple[Figure, str]:
+def profile_by_arm(found: CirrhosisAnalysis, arm: int) -> tuple[Figure, str]:
     """The effect against one arm's odds ratio, with a line for each of the reference's."""
-    trial, rows = found.trial, found.profile_by_arm.xs(found.final[arm - 1], level=2)
+    trial, rows = found.trial, found.scenarios(arm)
     figure, (axes,) = panels(height=3.9)
     styles = zip(("#0072B2", "#56B4E9", "k", PAPER, IMPUTED), "v<o>^", strict=True)
     for (other, line), (color, marker) in zip(rows.groupby(level=1), styles, strict=True):
         odds = line.index.get_level_values(0)
         x = np.log(odds) + 0.04 * np.log(other)
-        middle, lower, upper = (unlog(line[end], trial.log) for end in ("estimate", "lower", "upper"))
+        middle, lower, upper = ends_of(line, trial.log)
         axes.vlines(x, lower, upper, color=color, lw=0.8, alpha=0.6)
         axes.plot(x, middle, f"{marker}-", color=color, ms=5, label=odds_ratio(other))
     axes.axhline(float(trial.log), color="k", lw=0.7, zorder=0)
     axes.set_xticks(np.log(odds), [odds_ratio(own) for own in odds])
     axes.set(
         xlabel=literal(
-            f"Odds ratio of leaving in {found.arm_name(arm)}, for an unseen value one SD higher", 70
+            f"Odds ratio of leaving in {arm_name(found, arm)}, for an unseen value one SD higher", 70
         ),
-        ylabel=literal(found.scale, 34),
+        ylabel=literal(scale(found), 34),
     )
     legend(figure, 5)
-    figure.legends[0].set_title(literal(f"Odds ratio of leaving in {found.arm_name(0)}", 60))
+    figure.legends[0].set_title(literal(f"Odds ratio of leaving in {arm_name(found, 0)}", 60))
     ends = unlog(rows.estimate, trial.log)
     return (
         figure,
@@ -244,7 +241,7 @@ def one_dropout(trial: Visits, mmrm: Mmrm) -> tuple[Figure, str]:
     )
 
 
-def tipping_map(found: DropoutReport, arm: int) -> tuple[Figure, str]:
+def tipping_map(found: CirrhosisAnalysis, arm: int) -> tuple[Figure, str]:
     trial, tip = found.trial, found.reference.tipping[arm]
     deltas, lower, upper = found.tipping_grid(arm)
     figure, (axes,) = panels(height=4)
@@ -262,8 +259,10 @@ def tipping_map(found: DropoutReport, arm: int) -> tuple[Figure, str]:
         axes.plot(tip, 0, "X", color=IMPUTED, ms=9, label="Tipping point")
     limits, unit = (deltas[0], deltas[-1]), " (log scale)" if trial.log else ""
     axes.set(
-        xlim=limits, ylim=limits, xlabel=literal(f"Added to unseen values in {found.arm_name(arm)}{unit}", 70)
+        xlim=limits,
+        ylim=limits,
+        xlabel=literal(f"Added to unseen values in {arm_name(found, arm)}{unit}", 70),
     )
-    axes.set_ylabel(literal(f"Added to unseen values in {found.arm_name(0)}{unit}", 32))
+    axes.set_ylabel(literal(f"Added to unseen values in {arm_name(found, 0)}{unit}", 32))
     legend(figure, 2)
-    return figure, f"A map of the shifts that change the conclusion. {found.tipping(arm)}"
+    return figure, f"A map of the shifts that change the conclusion. {tipping(found, arm)}"

@@ -49,7 +49,7 @@ def _bound(
 ) -> np.ndarray:
     """Merge the two arms of each contrast, and profile over how far the censored one lies from the other."""
     censored_arm = part.arm == dead[:, None]
-    part = part.only((np.take_along_axis(live, part.arm, axis=1) | censored_arm) & (part.arm >= 0))
+    part = part.only((np.take_along_axis(live, part.arm, axis=1) | censored_arm) & part.present)
     x = part.x * (np.arange(part.x.shape[2]) != arm[:, None, None])
     distance = profile_bound(x, part.low, part.high, censored_arm * side[:, None].astype(float), confidence)
     direction = side * np.where(dead == 0, -1, 1)  # the sign of the contrast's infinite end

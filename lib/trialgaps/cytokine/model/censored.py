@@ -4,7 +4,8 @@ import numpy as np
 
 from trialgaps.arrays import Floats
 from trialgaps.cytokine.design import Panel
-from trialgaps.stats.pool import Inference, pool, t_inference
+from trialgaps.stats.numerics import quadratic_form
+from trialgaps.stats.pool import Inference, combine
 from trialgaps.stats.tobit import TobitFit, fit_tobit, inverse_root, standardise, truncated_normal
 
 PRIOR_SD, LEAST_DF = 2.5, 3
@@ -23,8 +24,8 @@ def existing(panel: Panel, imputations: int, rng: np.random.Generator) -> Floats
     for arm in range(len(panel.arms)):
         own = panel.only(panel.arm == arm)
         fit = fit_tobit(panel.x[..., :1], own.low, own.high)
-        mean = np.where(own.arm >= 0, np.where(fit.converged[:, None], fit.coefficients, np.nan), mean)
-        sd = np.where(own.arm >= 0, np.exp(fit.log_sigma)[:, None], sd)
+        mean = np.where(own.present, np.where(fit.converged[:, None], fit.coefficients, np.nan), mean)
+        sd = np.where(own.present, np.exp(fit.log_sigma)[:, None], sd)
     gaps = ~panel.measured
     return _fill(panel, mean[gaps], sd[gaps], imputations, rng)
 
@@ -65,7 +66,7 @@ def regress(
 
     Repeated samples add a fixed effect per subject in a crossover, and are averaged otherwise.
     """
-    used = panel.arm >= 0
+    used = panel.present
     x, back = standardise(panel.x, used)
     y, df = completed.transpose(1, 2, 0), used.sum(axis=1)
     if not used.all():
@@ -88,8 +89,5 @@ def regress(
         residual[part] = np.einsum("bnm,bnm->bm", errors, errors) / df[part]
     arms = back[:, 1 : len(panel.arms)]
     estimates = (arms @ coefficients).transpose(2, 0, 1)
-    variances = residual.T[..., None] * ((arms @ inverse) * arms).sum(axis=2)
-    sigma = np.sqrt(residual.mean(axis=1))
-    if len(completed) == 1:
-        return t_inference(estimates[0], np.sqrt(variances[0]), df, confidence), sigma
-    return pool(estimates, variances, df, confidence, least_df), sigma
+    variances = residual.T[..., None] * quadratic_form(arms, inverse)
+    return combine(estimates, variances, df, confidence, least_df), np.sqrt(residual.mean(axis=1))

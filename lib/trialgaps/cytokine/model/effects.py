@@ -11,7 +11,7 @@ from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.cytokine.design import Panel
 from trialgaps.cytokine.model.bounds import UNCONVERGED, count_beyond, explain
 from trialgaps.cytokine.model.intervals import COLUMNS, censored_inference, plain_inference
-from trialgaps.cytokine.model.panel import PanelFit, estimable, fit_panel
+from trialgaps.cytokine.model.panel import PanelFit, estimable, fit_panel, in_batches
 from trialgaps.stats.spreads import BySubject
 
 BATCH_VALUES = 400_000  # analytes are fitted together, in batches whose terms hold about this many numbers
@@ -35,8 +35,7 @@ class PanelModel:
     def fits(self) -> list[tuple[Integers, PanelFit]]:
         panel, fitted = self.panel, np.flatnonzero(self.live.any(axis=(1, 2)))
         spread = len(panel.visits) ** (2 if panel.subject is None else 1)
-        size = max(BATCH_VALUES // (panel.x[0].size * spread), 1)
-        batches = [fitted[start : start + size] for start in range(0, len(fitted), size)]
+        batches = in_batches(fitted, BATCH_VALUES // (panel.x[0].size * spread))
         return [(batch, fit_panel(panel.take(batch), self.shared)) for batch in batches]
 
     def combine(self, weights: Floats, profiled: bool) -> pd.DataFrame:
@@ -86,7 +85,7 @@ class PanelModel:
         for k, j in enumerate(visits):
             sd = np.sqrt((self.sds[:, 1:, j] ** 2 + self.sds[:, :1, j] ** 2) / 2).ravel()
             own = rows[which == k].set_axis(index)
-            tables[j] = self._explained(own, panel.only(panel.when == j), sd, panel.crossover, None)
+            tables[j] = self._explained(own, panel.at(j), sd, panel.crossover, None)
         return tables
 
     def changes(self, visits: list[int]) -> dict[int, pd.DataFrame]:
@@ -98,7 +97,7 @@ class PanelModel:
             pair = replace(
                 panel,
                 arms=(panel.visits[first], panel.visits[j]),
-                arm=np.where(panel.arm >= 0, later, -1),
+                arm=np.where(panel.present, later, -1),
                 x=np.insert(panel.x, 1, later, axis=2),
             ).only(np.isin(panel.when, (first, j)))
             own = rows.xs(k, level="set").assign(arm=1).set_index("arm", append=True)
@@ -111,7 +110,7 @@ class PanelModel:
         for k, j in enumerate(visits):
             own = rows.xs(k, level="set").assign(arm=0).set_index("arm", append=True)
             tables[j] = own.assign(effect_size=np.nan, exact=None)
-            explain(self.panel.only(self.panel.when == j), tables[j], self.confidence)
+            explain(self.panel.at(j), tables[j], self.confidence)
         return tables
 
     def means(self, less: int | None = None) -> pd.DataFrame:
@@ -148,7 +147,7 @@ class PanelModel:
     def impute(self, imputations: int, seed: int) -> Floats:
         """(imputations, analytes, samples), NaN where there is no model to draw from."""
         panel = self.panel
-        completed = np.tile(np.where(panel.measured, panel.low, np.nan), (imputations, 1, 1))
+        completed = panel.copies(imputations)
         for (batch, found), rng in zip(
             self.fits, np.random.default_rng(seed).spawn(len(self.fits)), strict=True
         ):

@@ -6,7 +6,7 @@ from scipy.special import stdtr, stdtrit
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.cytokine.model.panel import PanelFit
 from trialgaps.stats.censored_regression import RegressionFit
-from trialgaps.stats.covariance import independent_effects
+from trialgaps.stats.covariance import random_intercept
 from trialgaps.stats.mixed import fit_mixed, least_squares_residuals
 from trialgaps.stats.pool import t_inference
 from trialgaps.stats.spreads import BySubject
@@ -99,7 +99,7 @@ def plain_inference(found: PanelFit, i: int, weights: Floats, confidence: float)
             df = len(y) - x.shape[1]
             parts = rows @ x.T @ y, np.linalg.norm(rows, axis=1) * np.sqrt(residuals @ residuals / df), df
         elif crossover:
-            fit = fit_mixed(y, x, subject, independent_effects(np.ones((len(y), 1))))
+            fit = fit_mixed(y, x, subject, random_intercept(len(y)))
             if not fit.converged:
                 return None
             parts = fit.contrasts(rows, kenward_roger=True)

@@ -8,12 +8,13 @@ from trialgaps.brief import frozen
 from trialgaps.cytokine.design import Panel
 from trialgaps.cytokine.model import censored
 from trialgaps.cytokine.model.bounds import explain
-from trialgaps.cytokine.model.panel import enough
+from trialgaps.cytokine.model.panel import enough, in_batches
 from trialgaps.cytokine.model.tobit_gibbs import sample_tobit
-from trialgaps.errors import InputError, count, listing
+from trialgaps.errors import InputError
 from trialgaps.stats.chains import summarise
-from trialgaps.stats.covariance import independent_effects
+from trialgaps.stats.covariance import random_intercept
 from trialgaps.stats.mixed import fit_mixed
+from trialgaps.stats.numerics import positive_or_nan
 from trialgaps.stats.pool import t_inference, with_adjusted_p
 from trialgaps.stats.tobit import fit_tobit, standardise
 
@@ -28,8 +29,6 @@ class PanelAnalysis:
     loglik: Floats  # of each analyte's Tobit fit
     completed: Floats  # (imputations, analytes, samples), NaN where nothing could be imputed
     traces: dict[int, Floats]  # (chains, draws) of the first contrast, for analytes fitted by Gibbs sampling
-    warnings: tuple[str, ...]
-    seed: int = 1
 
 
 def analyse_panel(
@@ -39,16 +38,15 @@ def analyse_panel(
         raise InputError(f"There is one arm, {panel.arms[0]!r}, and these methods compare two or more.")
     live = panel.per_arm(panel.measured) > 0
     # An arm with nothing quantified has no finite estimate. Setting it aside is where the likelihood tends.
-    usable = panel.only(np.take_along_axis(live, panel.arm, axis=1) & (panel.arm >= 0))
+    usable = panel.only(np.take_along_axis(live, panel.arm, axis=1) & panel.present)
     estimable = (enough(panel) & live[:, 0])[:, None] & live[:, 1:]
     fitted = np.flatnonzero(estimable.any(axis=1))
 
     frames = []
     traces: dict[int, Floats] = {}
     loglik = np.full(len(live), np.nan)
-    completed = np.tile(np.where(panel.measured, panel.low, np.nan), (imputations, 1, 1))
-    size = max(BATCH_VALUES // panel.low.shape[1], 1)
-    batches = [fitted[start : start + size] for start in range(0, len(fitted), size)]
+    completed = panel.copies(imputations)
+    batches = in_batches(fitted, BATCH_VALUES // panel.low.shape[1])
     for batch, rng in zip(batches, np.random.default_rng(seed).spawn(len(batches)), strict=True):
         part = usable.take(batch)
         methods, loglik[batch] = _paper_methods(part, imputations, confidence, rng)
@@ -59,7 +57,7 @@ def analyse_panel(
             methods["proper"], drawn, chains = _gibbs(part, imputations, confidence, rng)
             traces |= dict(zip(batch, chains, strict=True))
         methods["proper"] = _ordinary(part, methods["proper"], confidence)
-        completed[:, batch] = np.where(part.arm >= 0, drawn, completed[:, batch])
+        completed[:, batch] = np.where(part.present, drawn, completed[:, batch])
         index = pd.MultiIndex.from_product([batch, range(1, len(panel.arms))])
         frames.append(
             pd.concat(
@@ -77,13 +75,13 @@ def analyse_panel(
     sound = estimates[estimates.index.get_level_values(0) == "proper"].droplevel(0).reindex(everything)
     sound = with_adjusted_p(sound)
     explain(panel, sound, confidence)
-    return PanelAnalysis(estimates, sound, loglik, completed, traces, _warnings(panel, sound), seed)
+    return PanelAnalysis(estimates, sound, loglik, completed, traces)
 
 
 def _regressed(panel: Panel, completed: Floats, confidence: float, least_df: float = 0) -> pd.DataFrame:
     inference, sigma = censored.regress(panel, completed, confidence, least_df)
     return inference.frame().assign(
-        effect_size=(inference.estimate / np.where(sigma > 0, sigma, np.nan)[:, None]).ravel()
+        effect_size=(inference.estimate / positive_or_nan(sigma)[:, None]).ravel()
     )
 
 
@@ -153,7 +151,7 @@ def _ordinary(panel: Panel, proper: pd.DataFrame, confidence: float) -> pd.DataF
                     part.low[i, rows],
                     terms[i, rows][:, there],
                     part.subject[i, rows],
-                    independent_effects(np.ones((rows.sum(), 1))),
+                    random_intercept(rows.sum()),
                 )
             except np.linalg.LinAlgError:
                 continue  # the Bayesian fit stands, as its priors cope
@@ -167,26 +165,3 @@ def _ordinary(panel: Panel, proper: pd.DataFrame, confidence: float) -> pd.DataF
             columns=proper.columns
         ).to_numpy()
     return proper
-
-
-def _warnings(panel: Panel, sound: pd.DataFrame) -> tuple[str, ...]:
-    def names(rows: pd.Series) -> str:
-        return listing((panel.analytes[i] for i in sound.index[rows].unique("analyte")), 6)
-
-    warnings = []
-    if "converged" in sound and (stuck := sound.converged == 0).any():
-        warnings.append(
-            f"The Gibbs sampler has not converged for {names(stuck)}. Do not rely on those estimates."
-        )
-    if (lost := sound.estimate.isna()).any():
-        warnings.append(
-            f"There is no estimate for {count(lost.sum(), 'comparison')}, in {names(lost)}: too little was"
-            " quantified."
-        )
-    share = panel.censored.sum(axis=1) / np.maximum(panel.obtained.sum(axis=1), 1)
-    if (heavy := ~lost & (share > 0.6)[sound.index.get_level_values("analyte")]).any():
-        warnings.append(
-            f"Over 60% of results are censored in {names(heavy)}. Those estimates rest mainly on the assumed "
-            "normal shape of what was not seen, and can be biased in a small trial."
-        )
-    return tuple(warnings)

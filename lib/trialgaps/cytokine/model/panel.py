@@ -46,7 +46,7 @@ class PanelFit:
         model, margins = self.fit.model, np.full((2, *self.panel.low.shape), np.nan)
         mean = model.fitted(self.fit.point[:, : model.x.shape[3]])
         sd = np.sqrt(model.each(self.fit.covariance).diagonal(axis1=2, axis2=3))
-        margins[:, self.panel.arm >= 0] = mean[self.places], sd[self.places]
+        margins[:, self.panel.present] = mean[self.places], sd[self.places]
         return np.array([margins[0] * self.scale + self.centre, margins[1] * self.scale])
 
     def impute(self, imputations: int, rng: np.random.Generator) -> Floats:
@@ -54,9 +54,15 @@ class PanelFit:
         panel = self.panel
         completed = np.full((imputations, *panel.low.shape), np.nan)
         for own in completed:
-            own[panel.arm >= 0] = self.fit.impute(rng)[self.places]
+            own[panel.present] = self.fit.impute(rng)[self.places]
         completed[:, ~self.fit.converged] = np.nan
         return (completed * self.scale + self.centre).clip(panel.low, panel.high)
+
+
+def in_batches(analytes: Integers, size: int) -> list[Integers]:
+    """Runs of `size` analytes, or of one if `size` is zero."""
+    size = max(size, 1)
+    return [analytes[start : start + size] for start in range(0, len(analytes), size)]
 
 
 def enough(panel: Panel) -> Flags:
@@ -74,7 +80,7 @@ def estimable(panel: Panel, shared: bool = False) -> Flags:
     if shared:
         live[..., : panel.before] = live[..., : panel.before].any(axis=1, keepdims=True)
     for j in range(len(panel.visits)):
-        live[..., j] &= enough(panel.only(panel.when == j))[:, None]
+        live[..., j] &= enough(panel.at(j))[:, None]
     for j in range(panel.before if panel.x.shape[2] > len(panel.arms) else 0):
         live[..., j] &= ~_explained(panel, panel.measured & (panel.when == j))[:, None]
     return live
@@ -99,7 +105,7 @@ def fit_panel(panel: Panel, shared: bool = False) -> PanelFit:
     )[1]
     live, planned = estimable(panel, shared), panel
     # A wholly censored mean has no finite estimate. Setting its samples aside is where the likelihood tends.
-    panel = panel.only((panel.arm >= 0) & live[np.arange(len(live))[:, None], panel.arm, panel.when])
+    panel = panel.only(panel.present & live[np.arange(len(live))[:, None], panel.arm, panel.when])
     pilot = fit_tobit(panel.x[..., :1], panel.low, panel.high)
     centre, scale = pilot.coefficients, np.exp(pilot.log_sigma)[:, None]
 
@@ -108,7 +114,7 @@ def fit_panel(panel: Panel, shared: bool = False) -> PanelFit:
 
     def grid(values: Floats | Integers | Flags, fill: float) -> Floats:
         laid = np.full(shape + values.shape[2:], fill)
-        laid[everyone] = values[planned.arm >= 0]
+        laid[everyone] = values[planned.present]
         return laid
 
     low, high = grid((panel.low - centre) / scale, -np.inf), grid((panel.high - centre) / scale, np.inf)
@@ -138,7 +144,7 @@ def fit_panel(panel: Panel, shared: bool = False) -> PanelFit:
         # An arm whose results are all alike, as titres can be, needs the full pull to keep an SD.
         firm = replace(spread, arm_sd=np.where(lost, ARM_SD, spread.arm_sd))
         fit = fit_regression(replace(model, spread=firm))
-    kept = (panel.arm >= 0)[planned.arm >= 0]
+    kept = panel.present[planned.present]
     places = (everyone[0][kept], everyone[1][kept], everyone[2][kept])
     return PanelFit(panel, fit, cells, live, shared, places, centre, scale)
 
@@ -163,7 +169,7 @@ def _scales_differ(fit: RegressionFit, arms: int) -> Flags:
 
 def _places(panel: Panel, crossover: bool) -> tuple[Integers, Integers, Integers]:
     """Each sample's analyte and subject, and its position among that subject's samples."""
-    analyte, sample = np.nonzero(panel.arm >= 0)
+    analyte, sample = np.nonzero(panel.present)
     subject = sample if panel.subject is None else panel.subject[analyte, sample]
     subject = np.unique(subject, return_inverse=True)[1]
     if not crossover:

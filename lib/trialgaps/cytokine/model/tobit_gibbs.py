@@ -12,6 +12,7 @@ import numpy as np
 from trialgaps.arrays import Floats
 from trialgaps.brief import frozen
 from trialgaps.cytokine.design import Panel
+from trialgaps.stats.numerics import quadratic_form
 from trialgaps.stats.tobit import fit_tobit, inverse_root, standardise, truncated_normal
 
 
@@ -113,7 +114,7 @@ def sample_tobit(
 
     backs = back.repeat(chains, axis=0)
     kept[..., :terms] = kept[..., :terms] @ backs.mT
-    variance = ((backs @ covariance) * backs).sum(axis=2) / draws
+    variance = quadratic_form(backs, covariance) / draws
     kept = kept.reshape(-1, chains, draws, terms + 2) * scale[..., None, None]
     kept[..., 0] += centre[..., None]
     sets = np.reshape(completed, (len(completed), len(scale), chains, y.shape[1])).swapaxes(1, 2)

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from trialgaps.arrays import Floats, Integers, unlog
-from trialgaps.cytokine.analysis import AssayAnalysis, censored_quantiles
+from trialgaps.cytokine.analysis import CytokineAnalysis, censored_quantiles
 from trialgaps.cytokine.design import Panel
 from trialgaps.errors import count
 from trialgaps.page.figures import (
@@ -20,21 +20,15 @@ from trialgaps.page.figures import (
     SOUND,
     legend,
     literal,
+    log_y,
     panels,
     plain_log_ticks,
 )
-
-STYLES = {
-    "conventional": ("k", "o"),
-    "existing": (OBSERVED, "s"),
-    "proposed": (IMPUTED, "^"),
-    "proper": (GREY, "v"),
-    "censored_regression": (SOUND, "D"),
-}
+from trialgaps.page.text import ends_of
 
 
 def shares(panel: Panel) -> tuple[Figure, str]:
-    total = (panel.arm >= 0).sum(axis=1)
+    total = panel.present.sum(axis=1)
     beyond = 100 * panel.censored.sum(axis=1) / total
     if len(total) > 30:
         figure, (axes,) = panels(height=2.6)
@@ -47,8 +41,9 @@ def shares(panel: Panel) -> tuple[Figure, str]:
             "Quantified": (panel.measured, OBSERVED),
             "Below a limit": (panel.below, IMPUTED),
             "Above a limit": (panel.above, PAPER),
+            "Missing": (panel.missing, "#CCCCCC"),
         }
-        for name, (flags, color) in (kinds | {"Missing": (panel.missing, "#CCCCCC")}).items():
+        for name, (flags, color) in kinds.items():
             if (width := 100 * flags.sum(axis=1) / total).any():
                 axes.barh(range(len(total)), width, left=left, color=color, label=name)
                 left = left + width
@@ -74,21 +69,19 @@ def _grid(panel: Panel, analytes: Integers, height: float) -> tuple[Figure, list
 
 def imputed_values(panel: Panel, completed: Floats, analytes: Integers) -> tuple[Figure, str]:
     figure, pairs = _grid(panel, analytes, 2.1)
-    back = np.exp if panel.log else np.positive
     jitter = 0.5 * (np.arange(panel.arm.shape[1]) * 0.618034 % 1 - 0.5)
     for axes, i in pairs:
         x, size = panel.arm[i] + jitter, 3.2 if panel.arm.shape[1] < 200 else 1.6
         kinds = {
             "Measured": (panel.measured, "o", OBSERVED),
             "Drawn for a censored result": (panel.censored, "D", IMPUTED),
+            "Drawn for a missing result": (panel.missing, "x", IMPUTED),
         }
-        for name, (flags, marker, color) in (
-            kinds | {"Drawn for a missing result": (panel.missing, "x", IMPUTED)}
-        ).items():
+        for name, (flags, marker, color) in kinds.items():
             if flags[i].any():
                 axes.plot(
                     x[flags[i]],
-                    back(completed[0, i, flags[i]]),
+                    unlog(completed[0, i, flags[i]], panel.log),
                     marker,
                     color=color,
                     ms=size,
@@ -103,8 +96,7 @@ def imputed_values(panel: Panel, completed: Floats, analytes: Integers) -> tuple
             rotation=90 * (len(panel.arms) > 4),
         )
         if panel.log:
-            axes.set_yscale("log")
-            plain_log_ticks(axes.yaxis)
+            log_y(axes)
     legend(figure, 4)
     return (
         figure,
@@ -112,24 +104,24 @@ def imputed_values(panel: Panel, completed: Floats, analytes: Integers) -> tuple
     )
 
 
-def quantiles(panel: Panel, analytes: Integers, margins: Floats | None = None) -> tuple[Figure, str]:
-    """About each sample's mean and SD in `margins`, or else about a Tobit regression's."""
+def quantiles(panel: Panel, analytes: Integers, margins: Floats) -> tuple[Figure, str]:
+    """About each sample's mean and SD in `margins`."""
     figure, pairs = _grid(panel, analytes, 1.9)
     for (axes, _), (expected, residual) in zip(
         pairs, censored_quantiles(panel, analytes, margins), strict=True
     ):
         axes.plot(expected, residual, "o", color=OBSERVED, ms=2.5)
         axes.axline((0, 0), slope=1, color=GREY, lw=0.8)
-    figure.supxlabel("Expected under a normal distribution", fontsize=10.5)
-    figure.supylabel("Residual, in SDs", fontsize=10.5)
+    figure.supxlabel("Expected under a normal distribution")
+    figure.supylabel("Residual, in SDs")
     return figure, f"Residuals against a normal distribution, for {count(len(analytes), 'analyte')}."
 
 
 def _over_visits(
-    found: AssayAnalysis, analytes: Integers, rows: pd.DataFrame
+    found: CytokineAnalysis, analytes: Integers, rows: pd.DataFrame
 ) -> tuple[Figure, list[tuple[Axes, int]]]:
     """A line with intervals for each arm. `rows` are by the positions of analyte, arm and visit."""
-    panel = found.study.samples
+    panel = found.samples
     figure, pairs = _grid(panel, analytes, 2.3 if len(analytes) > 1 else 2.8)
     visits = np.unique(rows.index.get_level_values(2))
     looks = list(zip(panel.arms, cycle(ARM_STYLES[1:] if found.single else ARM_STYLES)))
@@ -137,7 +129,7 @@ def _over_visits(
         for arm, own in rows.loc[i].groupby(level=0):
             name, (color, marker) = looks[0 if found.single else arm]
             x = own.index.get_level_values(1) + 0.3 * ((arm + 0.5) / len(looks) - 0.5) * (not found.single)
-            ends = own[["estimate", "lower", "upper"]].to_numpy().T
+            ends = ends_of(own, False)
             middle, lower, upper = unlog(np.where(np.isfinite(ends), ends, np.nan), panel.log)
             axes.plot(x, middle, f"{marker}-", color=color, ms=4, lw=1.1, label=literal(name, 24))
             axes.vlines(x, lower, upper, color=color, lw=1.1)
@@ -160,14 +152,13 @@ def _finish(figure: Figure, pairs: list[tuple[Axes, int]], label: str, log: bool
         if log and low < np.inf:
             if high < 1.001 * low:  # only one level is drawn, such as a limit
                 axes.set_ylim(low / 2, 2 * high)
-            axes.set_yscale("log")
-            plain_log_ticks(axes.yaxis)
-    figure.supylabel(literal(label, 22 * round(figure.get_figheight() / 2)), fontsize=10.5)
+            log_y(axes)
+    figure.supylabel(literal(label, 22 * round(figure.get_figheight() / 2)))
     legend(figure, 4)
 
 
-def means_over_time(found: AssayAnalysis, analytes: Integers) -> tuple[Figure, str]:
-    panel = found.study.samples
+def means_over_time(found: CytokineAnalysis, analytes: Integers) -> tuple[Figure, str]:
+    panel = found.samples
     figure, pairs = _over_visits(found, analytes, found.means)
     for axes, i in pairs:
         _draw_limits(axes, panel, i)
@@ -175,8 +166,8 @@ def means_over_time(found: AssayAnalysis, analytes: Integers) -> tuple[Figure, s
     return (figure, f"Each group's mean and interval at each visit, for {count(len(analytes), 'analyte')}.")
 
 
-def effects_over_time(found: AssayAnalysis, analytes: Integers, label: str) -> tuple[Figure, str]:
-    panel = found.study.samples
+def effects_over_time(found: CytokineAnalysis, analytes: Integers, label: str) -> tuple[Figure, str]:
+    panel = found.samples
     rows = (
         found.by_visit.rename(index=panel.visits.index, level="visit").reorder_levels([1, 2, 0]).sort_index()
     )
@@ -208,27 +199,3 @@ def volcano(sound: pd.DataFrame, log: bool, label: str, alpha: float) -> tuple[F
         plain_log_ticks(axes.xaxis)
     legend(figure)
     return figure, f"Volcano plot of {len(sound):,} comparisons, of which {found.sum():,} are significant."
-
-
-def criterion(cells: pd.DataFrame, name: str, label: str) -> tuple[Figure, str]:
-    """One criterion of a simulation table against censoring: ours as lines, the printed values as markers."""
-    own = cells[cells.criterion == name]
-    figure, all_axes = panels(1, own.effect.nunique(), 2.7, sharey=True)
-    for axes, (effect, rows) in zip(all_axes, own.groupby("effect"), strict=True):
-        for method, line in rows.groupby("method", sort=False):
-            color, marker = STYLES[method]
-            axes.plot(line.censored, line.ours, color=color)
-            axes.plot(line.censored, line.printed, marker, color=color, mfc="none", ms=4.5)
-            axes.plot(
-                [], [], f"{marker}-", color=color, mfc="none", label=method.replace("_", " ").capitalize()
-            )
-        axes.set(title=f"β = {effect:g}", xlabel="% censored")
-    all_axes[0].set_ylabel(label)
-    legend(figure, 4)
-    return (
-        figure,
-        (
-            f"{label} of each method against the share censored, from {own.ours.min():.2f} to"
-            f" {own.ours.max():.2f}."
-        ),
-    )

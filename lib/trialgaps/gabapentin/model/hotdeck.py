@@ -8,6 +8,7 @@ import numpy as np
 from trialgaps.arrays import Flags, Floats, Integers, observed_mean
 from trialgaps.brief import frozen
 from trialgaps.gabapentin.design import Periods
+from trialgaps.stats.numerics import positive_or_nan
 
 
 @frozen
@@ -34,7 +35,7 @@ def distances(series: Floats, recipients: Integers, candidates: Integers) -> Flo
         gap = np.abs(own[:, start : start + batch, None] - others[:, None])
         total[start : start + batch] = np.fmax(gap, 0, out=gap).sum(axis=0)
     shared = 1.0 * ~np.isnan(own).T @ ~np.isnan(others)
-    return total / np.where(shared > 0, shared, np.nan)
+    return total / positive_or_nan(shared)
 
 
 def _pools(trial: Periods) -> list[tuple[int, Integers, Integers, bool]]:
@@ -42,7 +43,7 @@ def _pools(trial: Periods) -> list[tuple[int, Integers, Integers, bool]]:
 
     Three sets need three donors, so with fewer complete series the half-complete ones join them.
     """
-    return _pools_of(tuple(trial.arm.tolist()), (~np.isnan(trial.value)).tobytes())
+    return _pools_of(tuple(trial.arm.tolist()), (~trial.gaps).tobytes())
 
 
 @lru_cache(maxsize=2)  # a simulation meets the same gaps in trial after trial

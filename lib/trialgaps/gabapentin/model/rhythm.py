@@ -85,7 +85,7 @@ def adjusted_means(trial: Periods, kept: Floats, pull: float = PULL) -> tuple[Fl
 
 def recorded_times(trial: Periods) -> Flags:
     """The times at which anybody has a value, as (2, times)."""
-    return (~np.isnan(trial.value)).sum(axis=0) > 0
+    return (~trial.gaps).sum(axis=0) > 0
 
 
 def fit_rhythm(trial: Periods) -> RhythmFit:

@@ -9,6 +9,7 @@ from trialgaps.brief import frozen
 from trialgaps.gabapentin.design import Periods
 from trialgaps.stats.covariance import independent_effects
 from trialgaps.stats.mixed import MixedFit, fit_mixed
+from trialgaps.stats.numerics import indicators, positive_or_nan
 
 
 @frozen
@@ -56,12 +57,12 @@ def change_scores(arm: Integers, y: Floats) -> tuple[Floats, Floats, Floats]:
     y is (..., subjects, 2). An arm with no such subject gives NaN.
     """
     change = y[..., 1] - y[..., 0]
-    member = np.eye(arm.max() + 1)[arm] * ~np.isnan(change)[..., None]
+    member = indicators(arm) * ~np.isnan(change)[..., None]
     n = member.sum(axis=-2)
-    n = np.where(n > 0, n, np.nan)
+    n = positive_or_nan(n)
     means = (member * np.nan_to_num(change)[..., None]).sum(axis=-2) / n
     df = np.nansum(n - 1, axis=-1, keepdims=True)
-    df = np.where(df > 0, df, np.nan)
+    df = positive_or_nan(df)
     variance = np.nansum((change - means[..., arm]) ** 2, axis=-1, keepdims=True) / df
     return means[..., 1:] - means[..., :1], variance * (1 / n[..., 1:] + 1 / n[..., :1]), df
 
@@ -96,5 +97,5 @@ def split_plot(arm: Integers, y: Floats) -> pd.DataFrame:
 def outliers(trial: Periods, threshold: float) -> Flags:
     """Values whose studentised residual, from the mixed model on the single values, is beyond `threshold`."""
     flagged = np.zeros(trial.value.shape, dtype=bool)
-    flagged[~np.isnan(trial.value)] = np.abs(fit_periods(trial.arm, trial.value).studentised) > threshold
+    flagged[~trial.gaps] = np.abs(fit_periods(trial.arm, trial.value).studentised) > threshold
     return flagged

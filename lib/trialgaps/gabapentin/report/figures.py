@@ -6,22 +6,15 @@ import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
-from trialgaps.arrays import Floats, unlog
+from trialgaps.arrays import Floats, Integers, unlog
 from trialgaps.errors import count
 from trialgaps.gabapentin.design import Periods
 from trialgaps.gabapentin.model.methods import PeriodAnalysis
 from trialgaps.gabapentin.read.study import PeriodStudy
-from trialgaps.page.figures import (
-    ARM_STYLES,
-    GREY,
-    IMPUTED,
-    OBSERVED,
-    legend,
-    literal,
-    panels,
-    plain_log_ticks,
-)
+from trialgaps.page.figures import ARM_STYLES, GREY, IMPUTED, OBSERVED, legend, literal, log_y, panels
 from trialgaps.page.text import number
+
+MOST_LINES = 300  # subjects drawn for each arm
 
 
 def _time(study: PeriodStudy) -> str:
@@ -32,9 +25,14 @@ def _ticks(study: PeriodStudy, times: Floats) -> list[str]:
     return [f"{time:g}" if _time(study) else "" for time in times]
 
 
+def _spaced_times(trial: Periods, most: int) -> Integers:
+    """The positions of evenly spaced times, from the first to the last."""
+    return np.unique(np.linspace(-1, len(trial.times) - 1, most).round().clip(0).astype(int))
+
+
 def strips(study: PeriodStudy) -> tuple[Figure, str]:
     trial = study.recorded
-    shown = np.unique(np.linspace(-1, len(trial.times) - 1, 7).round().clip(0).astype(int))
+    shown = _spaced_times(trial, 7)
     figure, all_axes = panels(1, 2, 3.3, sharey=True)
     for period, axes in enumerate(all_axes):
         for k, (arm, (color, marker)) in enumerate(zip(trial.arms, cycle(ARM_STYLES))):
@@ -64,12 +62,12 @@ def strips(study: PeriodStudy) -> tuple[Figure, str]:
 
 def gap_map(study: PeriodStudy, analysis: PeriodAnalysis) -> tuple[Figure, str]:
     trial, kept = study.recorded, len(study.trial.times)
-    state, colors = 1 * np.isnan(trial.value), [OBSERVED, "#E4E4E4", IMPUTED]
+    state, colors = 1 * trial.gaps, [OBSERVED, "#E4E4E4", IMPUTED]
     state[..., :kept] += 2 * analysis.outliers
     few = len(trial.subjects) <= 30
     order = np.argsort(trial.arm, kind="stable") if few else np.lexsort([state.sum(axis=(1, 2)), trial.arm])
     figure, all_axes = panels(1, 2, 1.4 + 0.16 * min(len(order), 20), sharey=True)
-    ticks = np.unique(np.linspace(-1, len(trial.times) - 1, 5).round().clip(0).astype(int))
+    ticks = _spaced_times(trial, 5)
     for period, axes in enumerate(all_axes):
         axes.imshow(
             state[order, period],
@@ -135,7 +133,7 @@ def changes(trial: Periods, analysis: PeriodAnalysis, label: str) -> tuple[Figur
         own = means[trial.arm == k]
         axes.plot(
             [2 * k, 2 * k + 1],
-            own[:300].T,
+            own[:MOST_LINES].T,
             f"{marker}-",
             color=color,
             ms=3.5,
@@ -149,8 +147,7 @@ def changes(trial: Periods, analysis: PeriodAnalysis, label: str) -> tuple[Figur
         axes.tick_params(axis="x", which="major", length=0, pad=20)
     axes.set_ylabel(literal(f"Mean {label}", 28))
     if trial.log:
-        axes.set_yscale("log")
-        plain_log_ticks(axes.yaxis)
+        log_y(axes)
     return figure, f"Each subject's mean in the two periods, joined by a line, for {len(trial.arms)} arms."
 
 

@@ -47,9 +47,19 @@ class CompartmentFit:
     problem: str = ""  # why the fit cannot be used; empty if it can
     other_loglik: float = np.nan  # the maximum reached with the two starting rates swapped
 
+    @property
+    def method(self) -> str:
+        """Its name in results.csv."""
+        return "one_compartment" if np.isinf(self.knee) else "one_compartment_growing_error"
+
     def predict(self, curves: Curves) -> Floats:
         """Each subject's own curve at the planned times."""
         return concentration(curves.time, curves.dose, (self.fixed + self.effects)[curves.subject])
+
+
+def usable(*fits: CompartmentFit | None) -> dict[str, CompartmentFit]:
+    """Those of the fits that can be used, by method."""
+    return {fit.method: fit for fit in fits if fit and not fit.problem}
 
 
 class Linearisation:

@@ -37,7 +37,7 @@ def draw_parameters(
     centre = (gain @ np.column_stack([-fixed, np.ones(draws)])[:, None, :, None])[..., 0] / sigma[
         :, None, None
     ]
-    known = np.flatnonzero(curves.observed | curves.censored)
+    known = np.flatnonzero(curves.known)
     rows = by_subject(curves.subject[known], len(curves.labels))
     time, dose, value, limit, observed, censored = (
         padded(np.nan_to_num(own[known, None]), rows)

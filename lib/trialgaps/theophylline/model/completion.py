@@ -45,8 +45,7 @@ def draw_from_model(
     level = concentration(curves.time[gaps], curves.dose[gaps], parameters[:, curves.subject[gaps]])
     spread = sigma[:, None] * relative_sd(level, fit.knee)
     log_share = log_ndtr((curves.limit[gaps] - level) / spread) - rng.exponential(size=level.shape)
-    method = "one_compartment" if np.isinf(fit.knee) else "one_compartment_growing_error"
-    return Completed(method, *_fill(curves, level + spread * ndtri_exp(log_share)), parameters)
+    return Completed(fit.method, *_fill(curves, level + spread * ndtri_exp(log_share)), parameters)
 
 
 def draw(
@@ -65,7 +64,7 @@ def imputers(curves: Curves, fit: CompartmentFit, ranking: Ranking) -> list[str]
     """The methods that can draw these gaps, the one that assumes least first and interpolation last."""
     methods = ["mean_curve"]
     if not fit.problem and curves.single_oral_dose:
-        methods.append("one_compartment" if np.isinf(fit.knee) else "one_compartment_growing_error")
+        methods.append(fit.method)
     return [*(method for method in methods if method in ranking.table.index), "log_linear"]
 
 
@@ -137,7 +136,7 @@ def _resample(curves: Curves, ranking: Ranking, rng: np.random.Generator, draws:
     """
     gaps = np.flatnonzero(~curves.observed)
     level, left_out = ranking.predicted["log_linear"][gaps], ranking.left_out["log_linear"]
-    donors = np.flatnonzero((curves.value > 0) & curves.dosed & np.isfinite(left_out))
+    donors = np.flatnonzero(curves.positive & np.isfinite(left_out))
     errors = relative_errors(curves.value[donors], left_out[donors])
     when = np.log(np.maximum(curves.time, curves.time[curves.dosed].min()))
     apart = np.abs(when[gaps, None] - when[donors])
@@ -146,7 +145,7 @@ def _resample(curves: Curves, ranking: Ranking, rng: np.random.Generator, draws:
     spread = np.sqrt((errors[nearest] ** 2).mean(axis=1)) * np.bincount(run)[run]
     last, end = np.zeros(len(curves.labels), dtype=int), np.full(len(curves.labels), np.inf)
     last[curves.subject[donors]], end[curves.subject[donors]] = np.arange(len(donors)), curves.time[donors]
-    last = last[np.bincount(curves.subject[donors], minlength=len(last)) > 1]
+    last = last[curves.per_curve(donors) > 1]
     rate = np.sqrt(((errors[last] / (curves.time[donors[last]] - curves.time[donors[last - 1]])) ** 2).mean())
     beyond = np.maximum(curves.time[gaps] - end[curves.subject[gaps]], 0)
     spread = np.hypot(spread, rate * beyond)

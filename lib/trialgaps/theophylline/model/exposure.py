@@ -8,7 +8,8 @@ import pandas as pd
 
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.brief import frozen
-from trialgaps.stats.pool import pool, t_inference
+from trialgaps.stats.numerics import positive_or_nan
+from trialgaps.stats.pool import combine
 from trialgaps.theophylline.design import Curves, Groups
 from trialgaps.theophylline.model.areas import measures
 from trialgaps.theophylline.model.completion import Completed
@@ -42,7 +43,7 @@ def exposure(
         (measures if terminal else auc_and_cmax)(curves, values)
         for values in (curves.value, completed.values)
     )
-    gaps, groups = np.bincount(curves.subject[~curves.observed], minlength=len(curves.labels)), curves.groups
+    gaps, groups = curves.per_curve(~curves.observed), curves.groups
     subjects, means, by_group, ratios = {}, {}, {}, {}
     for measure in observed:
         ends = dict(
@@ -55,7 +56,7 @@ def exposure(
             continue
         always = bool(gaps.any()) and measure in ("auc", "cmax")  # these means keep the df that mice gives
         for way, values in (("observed", observed[measure][None]), ("imputed", drawn[measure][:imputations])):
-            logs = np.log(np.where(values > 0, values, np.nan))
+            logs = np.log(positive_or_nan(values))
             means[measure, way] = _pooled(partial(_mean, groups, groups.group >= 0), logs, confidence, always)
             for k, label in enumerate(groups.labels if len(groups.labels) > 1 else ()):
                 by_group[measure, way, label] = _pooled(
@@ -85,11 +86,7 @@ def _pooled(
     alike = np.array_equal(logs, np.broadcast_to(logs[0], logs.shape), equal_nan=True)
     alike = alike and not (always and len(logs) > 1)
     estimates, variances, df, n = np.array([estimator(row) for row in (logs[:1] if alike else logs)]).T
-    if alike:
-        found = t_inference(estimates, np.sqrt(variances), df, confidence)
-    else:
-        found = pool(estimates, variances, df.mean(), confidence)
-    return found.frame().assign(n=np.median(n).round()).iloc[0]
+    return combine(estimates, variances, df.mean(), confidence).frame().assign(n=np.median(n).round()).iloc[0]
 
 
 def _by_person(values: Floats, person: Integers) -> Floats:

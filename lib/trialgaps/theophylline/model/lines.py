@@ -5,7 +5,7 @@ import pandas as pd
 
 from trialgaps.arrays import Flags, Floats, Integers, by_subject, padded
 from trialgaps.brief import frozen
-from trialgaps.stats.covariance import independent_effects
+from trialgaps.stats.covariance import random_intercept
 from trialgaps.stats.mixed import MixedFit, fit_mixed
 from trialgaps.theophylline.design import Curves
 
@@ -58,7 +58,7 @@ def fit_lines(curves: Curves, subset: int, degree: int | None = None) -> dict[st
     pooled = _least_squares(x, y, inside, np.flatnonzero(inside)[None])
     fits = {"population_time": LineFit(rows, y, *pooled, size)}
 
-    samples = np.bincount(curves.subject[rows], minlength=len(curves.labels))
+    samples = curves.per_curve(rows)
     enough = int((samples >= size).sum())
     if enough:
         own = _least_squares(x, y, inside, by_subject(curves.subject, len(samples))[samples >= size])
@@ -66,9 +66,8 @@ def fit_lines(curves: Curves, subset: int, degree: int | None = None) -> dict[st
         left_out = np.where(samples[curves.subject] > size, own[1], pooled[1])
         fits["subject_time"] = LineFit(rows, y, predicted, left_out, size * enough, len(samples) - enough)
 
-    covariance = independent_effects(np.ones((rows.sum(), 1)))
     try:
-        mixed = fit_mixed(y[rows], x[rows], curves.subject[rows], covariance)
+        mixed = fit_mixed(y[rows], x[rows], curves.subject[rows], random_intercept(rows.sum()))
     except np.linalg.LinAlgError:
         return fits
     if mixed.converged and samples.max() > 1:

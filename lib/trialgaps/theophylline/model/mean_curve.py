@@ -11,6 +11,7 @@ from scipy.interpolate import CubicSpline
 from trialgaps.arrays import Flags, Floats, Integers, by_subject, padded
 from trialgaps.brief import frozen
 from trialgaps.stats.censored_regression import Regression, RegressionFit, fit_regression
+from trialgaps.stats.numerics import matvec
 from trialgaps.stats.spreads import Components
 from trialgaps.stats.tobit import truncated_normal
 from trialgaps.theophylline.design import Curves
@@ -105,12 +106,12 @@ def _below(
             row = precision[:, j]
             given = y[:, j] - (row * (y - centre)).sum(axis=1) / row[:, j]
             y[:, j] = truncated_normal(given, row[:, j] ** -0.5, np.array(-np.inf), limit, rng)
-    return np.minimum(free + (gain @ (y - free[:, limited])[..., None])[..., 0], high)
+    return np.minimum(free + matvec(gain, y - free[:, limited]), high)
 
 
 def fit_mean_curve(curves: Curves) -> MeanCurveFit:
     positive = curves.value > 0
-    enough = int((np.bincount(curves.subject[positive & curves.dosed], minlength=1) >= 3).sum())
+    enough = int((curves.per_curve(curves.positive) >= 3).sum())
     if enough < FEWEST_CURVES:
         return MeanCurveFit(
             curves, f"it needs {FEWEST_CURVES} curves with 3 measured values each, and there are {enough}"
@@ -123,7 +124,7 @@ def fit_mean_curve(curves: Curves) -> MeanCurveFit:
     # A zero has no log. In the fit it says only that the value was under the smallest one measured.
     logs = np.log(np.where(positive, curves.value, np.nan))
     high = np.where(curves.observed, np.fmax(logs, np.nanmin(logs)), np.log(curves.limit))
-    group, offset = curves.groups.group[curves.subject], np.log(curves.dose)
+    group, offset = curves.group, np.log(curves.dose)
     centres = pd.Series(logs - offset).groupby(group).transform("mean")
     offset = offset + centres.fillna(np.nanmean(logs - offset)).to_numpy()
     low, high = np.where(positive, logs - offset, -np.inf), high - offset
@@ -155,12 +156,9 @@ def fit_mean_curve(curves: Curves) -> MeanCurveFit:
 
 def _modelled(curves: Curves) -> Flags:
     """The samples after the dose, and those at time 0 or before in a group that mostly has drug by then."""
-    known = ~curves.dosed & (curves.observed | curves.censored)
+    known = ~curves.dosed & curves.known
     share = pd.Series(np.where(known, curves.value > 0, np.nan))
-    return (
-        curves.dosed
-        | (share.groupby(curves.groups.group[curves.subject]).transform("mean") > 0.75).to_numpy()
-    )
+    return curves.dosed | (share.groupby(curves.group).transform("mean") > 0.75).to_numpy()
 
 
 def usual_times(curves: Curves) -> tuple[Floats, Integers]:

@@ -11,7 +11,7 @@ from trialgaps.brief import frozen
 from trialgaps.errors import count, listing
 from trialgaps.theophylline.design import Curves
 from trialgaps.theophylline.model import simple
-from trialgaps.theophylline.model.compartment import CompartmentFit, refit
+from trialgaps.theophylline.model.compartment import CompartmentFit, refit, usable
 from trialgaps.theophylline.model.lines import MODELS, fit_lines, subset_rows
 from trialgaps.theophylline.model.mean_curve import MeanCurveFit, fit_mean_curve
 
@@ -59,7 +59,7 @@ def leave_one_out(predict: Callable[[Curves], Floats], curves: Curves) -> Floats
     Past MAX_REFITS values, one refit hides several, but never two of the same subject.
     """
     seen = np.flatnonzero(curves.observed)
-    refits = min(len(seen), max(MAX_REFITS, np.bincount(curves.subject[seen]).max()))
+    refits = min(len(seen), max(MAX_REFITS, curves.per_curve(seen).max()))
     left_out = np.full(len(curves.value), np.nan)
     for first in range(refits):
         hidden = seen[first::refits]
@@ -97,9 +97,8 @@ def rank_methods(curves: Curves, constant: CompartmentFit, growing: CompartmentF
     if not mean_curve.problem:
         both["mean_curve"] = mean_curve.predict(), mean_curve.left_out()
     both |= {method: (rule(curves), leave_one_out(rule, curves)) for method, rule in RULES.items()}
-    for method, fit in (("one_compartment", constant), ("one_compartment_growing_error", growing)):
-        if fit and not fit.problem:
-            both[method] = fit.predict(curves), leave_one_out(partial(_refitted, fit), curves)
+    for method, fit in usable(constant, growing).items():
+        both[method] = fit.predict(curves), leave_one_out(partial(_refitted, fit), curves)
 
     notes = []
     seen = int(curves.observed.sum())
@@ -126,7 +125,7 @@ def rank_methods(curves: Curves, constant: CompartmentFit, growing: CompartmentF
     def scores(predicted: Floats, left_out: Floats) -> dict[str, float]:
         press = ((curves.value - left_out)[rows] ** 2).sum()
         errors = (curves.truth - predicted)[curves.deleted]
-        after = rows & curves.dosed & (curves.value > 0)
+        after = rows & curves.positive
         return {
             "loo_relative": np.sqrt((relative_errors(curves.value[after], left_out[after]) ** 2).mean()),
             "loo_rmse": np.sqrt(press / rows.sum()),

@@ -19,7 +19,7 @@ from trialgaps.theophylline.model.completion import Completed
 from trialgaps.theophylline.model.lines import DEGREES, subset_rows
 from trialgaps.theophylline.model.ranking import METHODS, Ranking
 from trialgaps.theophylline.read.study import CurveStudy
-from trialgaps.theophylline.report.units import axis_label
+from trialgaps.theophylline.read.units import axis_label
 
 MOST_SUBJECTS = 12
 
@@ -34,7 +34,7 @@ def which_subjects(curves: Curves) -> str:
     """A caption's note on `featured`."""
     if len(curves.labels) <= MOST_SUBJECTS:
         return ""
-    which = f"the first {MOST_SUBJECTS}" if curves.observed.all() else f"the {MOST_SUBJECTS} with most gaps"
+    which = f"the first {MOST_SUBJECTS}" if curves.whole else f"the {MOST_SUBJECTS} with most gaps"
     return f" Of the {len(curves.labels):,} curves, {which} are shown one by one."
 
 
@@ -150,8 +150,8 @@ def completed_curves(study: CurveStudy, completed: Completed, confidence: float)
         all_axes[position - 3].tick_params(labelbottom=True)
     if spans_decades(curves):
         _log_axis(all_axes[0], curves)
-    figure.supxlabel(literal(axis_label(study, "time")), fontsize=10.5)
-    figure.supylabel(literal(axis_label(study, "outcome")), fontsize=10.5)
+    figure.supxlabel(literal(axis_label(study, "time")))
+    figure.supylabel(literal(axis_label(study, "outcome")))
     legend(figure, 4)
     return (
         figure,
@@ -161,16 +161,12 @@ def completed_curves(study: CurveStudy, completed: Completed, confidence: float)
 
 def spans_decades(curves: Curves) -> bool:
     """Whether the tails would be lost on a plain axis."""
-    last = (
-        pd.Series(np.fmin(curves.value, curves.limit))
-        .where(curves.observed | curves.censored)
-        .groupby(curves.subject)
-    )
+    last = pd.Series(np.fmin(curves.value, curves.limit)).where(curves.known).groupby(curves.subject)
     return bool(0 < last.last().median() < last.max().median() / 20)
 
 
 def _log_axis(axes: Axes, curves: Curves) -> None:
-    levels = np.append(curves.value[(curves.value > 0) & curves.dosed], curves.limit[curves.censored] / 2)
+    levels = np.append(curves.value[curves.positive], curves.limit[curves.censored] / 2)
     axes.set_yscale("log", nonpositive="mask")
     axes.set_ylim(levels.min() / 2, levels.max() * 2)
     axes.yaxis.set_major_formatter("{x:g}")
@@ -195,7 +191,7 @@ def by_group(study: CurveStudy, completed: Completed, names: list[str]) -> tuple
 def residuals(curves: Curves, ranking: Ranking, method: str, fit: CompartmentFit) -> tuple[Figure, str]:
     """Leave-one-out errors of the method in use: relative ones, or over the model's residual SD."""
     compartment = method.startswith("one_compartment")
-    rows = np.isfinite(ranking.left_out[method]) & (compartment | (curves.dosed & (curves.value > 0)))
+    rows = np.isfinite(ranking.left_out[method]) & (compartment | curves.positive)
     predicted = ranking.left_out[method][rows]
     errors = scaled_errors(curves.value[rows], predicted, fit if compartment else None)
     label = "Errors on hidden samples, in residual SDs," if compartment else "Errors on hidden samples, in %,"
