@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import pytest
 from playwright.sync_api import BrowserType, sync_playwright
@@ -28,38 +29,35 @@ def pytest_addoption(parser):
 def pytest_configure(config):
     if config.option.quick:
         config.option.markexpr = "not (kernel or browser or slow)"
+        forbid_kernels_and_browsers(config)
     config.option.loadscopereorder = False  # xdist would start with the files that hold the most tests
 
 
-def pytest_itemcollected(item):
-    if item.path.suffix == ".ipynb":
-        item.add_marker("kernel")
-    for name in {"kernel", "browser"}.intersection(getattr(item, "fixturenames", ())):
-        item.add_marker(name)
+def forbid_kernels_and_browsers(config):
+    """Make a test that lacks its mark fail. A stand-in for the kernel's launcher reaches subprocesses too."""
+    folder, patch = TemporaryDirectory(), pytest.MonkeyPatch()
+    config.add_cleanup(folder.cleanup)
+    config.add_cleanup(patch.undo)
+    Path(folder.name, "ipykernel_launcher.py").write_text(
+        'raise SystemExit("Give this test the mark kernel.")'
+    )
+    patch.setenv("PYTHONPATH", folder.name, prepend=os.pathsep)
+    patch.setattr(BrowserType, "launch", lambda *_, **__: pytest.fail("Use the fixture browser."))
 
 
+@pytest.hookimpl(tryfirst=True)  # before the marks select
 def pytest_collection_modifyitems(items):
-    """The slowest files go first, so that no worker is left with one of them at the end."""
+    for item in items:
+        uses = ["kernel"] if item.path.suffix == ".ipynb" else item.fixturenames
+        for name in {"kernel", "browser"}.intersection(uses):
+            item.add_marker(name)
+    # The slowest files go first, so that no worker is left with one of them at the end.
     slow = ("test_lab.py", ".ipynb", "test_browser.py", "test_cli.py", "test_released.py", "test_shapes.py")
     items.sort(key=lambda item: [not item.path.name.endswith(name) for name in slow])
 
 
 def pytest_collection_finish():
     gc.freeze()  # the collector would go through every imported library again and again
-
-
-@pytest.fixture(scope="session", autouse=True)
-def quick_starts_no_kernel_or_browser(pytestconfig, tmp_path_factory):
-    """With --quick, a test that lacks its mark fails. A stand-in launcher reaches its subprocesses too."""
-    with pytest.MonkeyPatch.context() as patch:
-        if pytestconfig.option.quick:
-            folder = tmp_path_factory.mktemp("no_kernel")
-            (folder / "ipykernel_launcher.py").write_text(
-                'raise SystemExit("Give this test the mark kernel.")'
-            )
-            patch.setenv("PYTHONPATH", str(folder), prepend=os.pathsep)
-            patch.setattr(BrowserType, "launch", lambda *_, **__: pytest.fail("Use the fixture browser."))
-        yield
 
 
 @pytest.fixture(autouse=True)
