@@ -10,6 +10,7 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from trialgaps.papers import gabapentin
 
 import comparisons_of_curves  # noqa: F401  (it adds to COMPARISONS)
 import comparisons_of_defaults  # noqa: F401  (it adds to COMPARISONS)
@@ -28,7 +29,6 @@ from trialgaps.cirrhosis.model.selection_maxima import fit_likelihoods
 from trialgaps.cirrhosis.model.selection_posterior import fit_posterior
 from trialgaps.cirrhosis.model.sequential import conditional_mean
 from trialgaps.cytokine.lesson import paper as cytokine
-from trialgaps.gabapentin.lesson import paper as gabapentin
 from trialgaps.gabapentin.model.methods import fit_observed_means
 from trialgaps.gabapentin.model.splitplot import interactions
 from trialgaps.page.text import rate

@@ -6,17 +6,20 @@ from scipy import stats
 
 from trialgaps import InputError
 from trialgaps.cirrhosis import lesson
-from trialgaps.cirrhosis.lesson import studies
-from trialgaps.cirrhosis.lesson.audit import treatment_rows
-from trialgaps.cirrhosis.lesson.studies import MMRM, Design
+from trialgaps.cirrhosis.lesson import paper
+from trialgaps.cirrhosis.lesson.paper import treatment_rows
+from trialgaps.cirrhosis.lesson.results import Month24
+from trialgaps.cirrhosis.lesson.settings import MECHANISMS, Design
+from trialgaps.cirrhosis.lesson.studies import MMRM
 from trialgaps.cirrhosis.model.mmrm import fit_mmrm
+from trialgaps.stats.simulation import scored
 
 
 def seen_by_arm(trial):
     return [trial.seen[trial.arm == k].sum(axis=0).tolist() for k in (0, 1)]
 
 
-@pytest.mark.parametrize("mechanism", studies.MECHANISMS)
+@pytest.mark.parametrize("mechanism", MECHANISMS)
 def test_a_simulated_trial_has_the_attendance_of_table_1(mechanism):
     trial = Design().draw(np.random.default_rng(0), mechanism)
     assert np.bincount(trial.arm).tolist() == [62, 52]
@@ -26,7 +29,7 @@ def test_a_simulated_trial_has_the_attendance_of_table_1(mechanism):
 
 def test_each_setting_reaches_the_trial_and_only_mnar_biases_the_mmrm():
     design, errors = Design(subjects=4000, effect=2.0, share_missing=0.4), {}
-    for mechanism in studies.MECHANISMS:
+    for mechanism in MECHANISMS:
         trial = design.draw(np.random.default_rng(0), mechanism)
         assert np.bincount(trial.arm).tolist() == [4000, 4000]
         assert 1 - trial.seen[:, -1].mean() == pytest.approx(0.4, abs=1e-3)
@@ -61,20 +64,20 @@ def test_a_failed_fit_is_counted_and_is_not_scored_as_a_miss():
     good = study.of("MAR", MMRM).assign(lower=-9.0, upper=9.0)
     runs = good.iloc[[0, 1, 1]].reset_index(drop=True)
     runs.loc[2, ["estimate", "lower", "upper"]] = np.nan
-    row = studies.Month24(study.design, runs, 1).table().iloc[0]
+    row = Month24(study.design, scored(runs, -3.33)).table().iloc[0]
     assert (row["Failed"], row["Covers, %"]) == (1, "100 (0)")
     assert float(row["Median miss"]) == pytest.approx((good.estimate + 3.33).abs().median(), abs=0.05)
 
 
 def test_the_test_of_mnar_gets_its_size_and_number_of_trials(monkeypatch):
-    sizes, real = [], studies.paper.simulate_trial
+    sizes, real = [], paper.simulate_trial
 
     def noted(rng, subjects, **options):
         sizes.append(subjects)
         return real(rng, subjects, **options)
 
     monkeypatch.delenv("TRIALGAPS_JOBS", raising=False)
-    monkeypatch.setattr(studies.paper, "simulate_trial", noted)
+    monkeypatch.setattr(paper, "simulate_trial", noted)
     assert lesson.mnar_tests(35, 2, 5).trials == 2
     assert sizes == [70] * 6
 

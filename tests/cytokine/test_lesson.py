@@ -84,6 +84,11 @@ def test_a_variation_is_not_scored_against_the_printed_tables():
     assert QUICK.table(1).printed.notna().sum() == 17 * 3 * 5
 
 
+def test_a_setting_left_empty_is_no_change():
+    assert Simulations(share_missing=None).changes == []
+    assert Simulations(share_missing=0).changes == ["0% missing"]
+
+
 def test_the_printed_figures_in_the_findings():
     """Each expected value was read from the paper's Tables 1, 2 and 4."""
     holds, errors, limitations, unreproduced = (" ".join(items) for items in findings(QUICK).values())

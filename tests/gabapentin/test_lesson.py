@@ -9,8 +9,8 @@ from scipy import stats
 
 from trialgaps import InputError
 from trialgaps.gabapentin import lesson
-from trialgaps.gabapentin.lesson import paper, runs
-from trialgaps.gabapentin.lesson.findings import too_often
+from trialgaps.gabapentin.lesson import paper, studies
+from trialgaps.gabapentin.lesson.results import too_often
 from trialgaps.gabapentin.model.methods import analyse_periods
 
 QUICK = lesson.Settings(trials=10)
@@ -55,6 +55,17 @@ def test_a_bad_setting_is_named(bad):
         lesson.Settings(**bad)
 
 
+def test_only_the_named_changes_are_kept_with_the_trials_and_the_seed():
+    varied = lesson.Settings(trials=10, subjects=6, hours=12, correlation=0, seed=3)
+    assert varied.changes == [
+        "6 subjects an arm",
+        "12 hours a period",
+        "a correlation of 0 between neighbouring hours",
+    ]
+    assert varied.only("hours") == lesson.Settings(trials=10, hours=12, seed=3)
+    assert varied.usual == lesson.Settings(trials=10, seed=3) and not varied.usual.changes
+
+
 def test_a_larger_trial_repeats_each_arms_rows_of_table_1():
     (_, arm, gaps), (names, larger, repeated) = paper.table1_gaps(), paper.table1_gaps(56)
     assert len(set(names)) == 112 and larger.sum() == 56
@@ -65,7 +76,7 @@ def test_a_larger_trial_repeats_each_arms_rows_of_table_1():
 def test_the_simulations_analyse_a_trial_as_a_report_does():
     trial = paper.synthetic_trial(np.random.default_rng(0), 0.5)
     report = analyse_periods(trial, 3, None, 0.95, np.random.default_rng(1)).estimates
-    ours = runs.hot_decks(trial, 3, np.random.default_rng(1)) | runs.models(trial, 3, None)
+    ours = studies.hot_decks(trial, 3, np.random.default_rng(1)) | studies.models(trial, 3, None)
     assert ours.keys() == report.keys()
     for method, found in ours.items():
         pd.testing.assert_frame_equal(found.frame(), report[method].frame())
@@ -75,11 +86,11 @@ def test_analyses_meet_the_same_trials_however_many_are_run():
     def fingerprint(trial, sets, rng):
         rng.random(len(seen))  # what an analysis draws must not change the next trial
         seen.append(np.nansum(trial.value))
-        return {"any": runs.t_inference([0.0], [1.0], [5], 0.95)}
+        return {"any": studies.t_inference([0.0], [1.0], [5], 0.95)}
 
     seen = []
     for trials in (110, 210):
-        runs._run(fingerprint, False, 1.0, trials, lesson.Settings())
+        studies._run(fingerprint, False, 1.0, trials, lesson.Settings())
     assert seen[:110] == seen[110:220] and len(set(seen)) == 210
 
 
@@ -123,7 +134,7 @@ def test_averaging_is_charged_only_when_the_excess_is_beyond_chance():
 
 
 def test_the_verdict_credits_the_papers_own_check_beside_our_share():
-    share = runs.like_the_paper(QUICK, 1).share["hot_deck_pooled"]
+    share = studies.like_the_paper(QUICK, 1).share["hot_deck_pooled"]
     headline, *rest = lesson.verdict(QUICK)
     assert headline.startswith("The paper's hot deck fills gaps")
     assert "under 1%" in rest[1] and rest[1].endswith(f"the median is {np.median(share):.1%}.")

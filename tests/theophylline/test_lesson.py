@@ -1,5 +1,7 @@
 """The theophylline walkthrough's settings, and the figures behind what it says of the thesis."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,8 +12,8 @@ from scipy import stats
 from trialgaps import InputError
 from trialgaps.theophylline import lesson
 from trialgaps.theophylline.lesson import studies
-from trialgaps.theophylline.lesson.audit import study
-from trialgaps.theophylline.lesson.simulator import CHANGED, LIKE_THESIS
+from trialgaps.theophylline.lesson.paper import study
+from trialgaps.theophylline.lesson.results import CHANGED, LIKE_THESIS
 
 CASE_1 = lesson.samples("thesis", 1).dropna()
 
@@ -78,9 +80,14 @@ def test_each_setting_reaches_the_simulator_and_opens_the_verdict(change, words)
     assert lesson.verdict(simulator)[0].startswith(f"With {words}")
 
 
+def test_a_share_too_small_for_the_bundled_curves_still_deletes_one_of_their_samples():
+    runs = lesson.Simulator(subjects=30, share_missing=0.002, trials=2).deletions()
+    assert [run.log_linear.count() for run in runs.values()] == [2] * 4
+
+
 def test_the_settings_reach_every_other_simulation(monkeypatch):
     calls = {}
-    for name in ("late_phase_study", "coverage_study", "advice_study", "conjecture_study"):
+    for name in ("simulate_curves", "delete_at_random", "coverage_study", "advice_study", "conjecture_study"):
 
         def spy(*arguments, name=name, real=getattr(studies, name)):  # noqa: B008
             calls.setdefault(name, []).append(arguments)
@@ -88,11 +95,17 @@ def test_the_settings_reach_every_other_simulation(monkeypatch):
 
         monkeypatch.setattr(studies, name, spy)
     simulator = lesson.Simulator(6, 0.25, 0.5, 0.35, trials=2, seed=9)
-    simulator.late_phase(), simulator.coverage(0.9), simulator.advice(), simulator.conjecture()
+    monkeypatch.delenv("TRIALGAPS_JOBS", raising=False)
+    simulator.late_phase()
+    models, _, subjects = zip(*calls["simulate_curves"], strict=True)
+    assert subjects == (6,) * 18  # two trials at each of nine settings
+    assert [models[0].sigma, *models[0].sd, models[-1].sigma, *models[-1].sd] == [0.5, 0, 0, 0.5, 0.35, 0.35]
+    assert calls["delete_at_random"][0][1] == 21
+    other_seed = replace(simulator, seed=8)
+    assert not studies.late_phase_study(simulator).equals(studies.late_phase_study(other_seed))
+    simulator.coverage(0.9), simulator.advice(), simulator.conjecture()
     model, *rest = calls["coverage_study"][0]
     assert (model.sigma, *model.sd, *rest) == (0.5, 0.35, 0.35, 2, 9, 0.9, 6, 21)
-    assert calls["late_phase_study"][0][1:] == (6, 21, 2, 9)
-    assert [calls["late_phase_study"][-1][0].sigma, *calls["late_phase_study"][-1][0].sd] == [0.5, 0.35, 0.35]
     _, gaps, _, *rest = calls["advice_study"][0]
     assert (len(gaps), gaps.sum(), *rest) == (42, 10, 2, 9)
     curves, _, _, *rest = calls["conjecture_study"][0]

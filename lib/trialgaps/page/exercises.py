@@ -17,7 +17,7 @@ _RIGHT, _WRONG, _WAITING = "#00795a", "#b34a00", "#6b6b6b"
 
 def compare(by_hand: Any, library: Any, what: str, within: float = 1e-6) -> None:
     """Show a calculation by hand beside the library's, and whether they differ by more than `within`."""
-    ours, theirs = np.asarray(by_hand, float).squeeze(), np.asarray(library, float).squeeze()
+    ours, theirs = _numbers(by_hand), _numbers(library)
     what = upper_first(what)
     if ours.shape != theirs.shape:
         shapes = f"the shape is {ours.shape} by hand, and {theirs.shape} from the library"
@@ -43,9 +43,9 @@ def check(answer: Any, expected: Any, within: float = 0.01, hint: str = "") -> N
             _WAITING, "No answer yet.", "Put your code in place of the three dots, and run this cell again."
         )
         return
-    wanted = np.asarray(expected, float).squeeze()
+    wanted = _numbers(expected)
     try:
-        given = np.asarray(answer, float).squeeze()
+        given = _numbers(answer)
     except (TypeError, ValueError):
         given = None
     if given is None or given.shape != wanted.shape:
@@ -70,6 +70,10 @@ def explain(*paragraphs: str, table: pd.DataFrame | None = None) -> None:
         Markup('<details class="explanation"><summary>{}</summary>{}</details>').format(summary, body),
         summary,
     )
+
+
+def _numbers(values: Any) -> Floats:
+    return np.asarray(values, float).squeeze()
 
 
 def _close(first: Floats, second: Floats, within: float) -> bool:

@@ -1,7 +1,7 @@
-"""The one simulation loop, and the printed tables that its results are held against."""
+"""The one simulation loop, the scoring of its trials, and the printed tables that they are held against."""
 
 import os
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 
 import numpy as np
@@ -11,6 +11,7 @@ from joblib import Parallel, delayed, parallel_config
 from trialgaps.bundle import ROOT
 from trialgaps.errors import InputError
 
+Rows = Iterable[object]  # each a mapping from column to value, or a tuple
 UNDER_WAY: list[tuple[int, int]] = []  # for each simulation under way, its trials done and planned
 
 
@@ -51,10 +52,26 @@ def simulate(
 
 
 def each_trial(
-    trial: Callable[[np.random.Generator], object], trials: int, seed: int, chunk: int = 50
+    trial: Callable[[np.random.Generator], Rows], trials: int, seed: int, chunk: int = 50
 ) -> pd.DataFrame:
-    """The same for a function that runs one trial, and gives its row."""
-    return simulate(lambda rng, n: pd.DataFrame(trial(rng) for _ in range(n)), trials, seed, chunk)
+    """The same for a function that runs one trial, and gives its rows."""
+    return simulate(
+        lambda rng, n: pd.DataFrame(row for _ in range(n) for row in trial(rng)), trials, seed, chunk
+    )
+
+
+def scored(runs: pd.DataFrame, truth: float) -> pd.DataFrame:
+    """`runs` with each estimate's error, and whether its interval rejects zero and covers the truth."""
+    return runs.assign(
+        error=runs.estimate - truth,
+        rejects=(runs.lower > 0) | (runs.upper < 0),
+        covers=(runs.lower <= truth) & (truth <= runs.upper),
+    )
+
+
+def numbered(subjects: int) -> tuple[str, ...]:
+    """Labels for the subjects of a synthetic trial, from 1."""
+    return tuple(str(i + 1) for i in range(subjects))
 
 
 def published(paper: str, table: str, text: bool = False) -> pd.DataFrame:

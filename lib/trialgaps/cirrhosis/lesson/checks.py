@@ -8,8 +8,7 @@ from scipy.special import expit
 from trialgaps.arrays import Floats, Integers
 from trialgaps.brief import frozen
 from trialgaps.cirrhosis.design import STRATEGIES, Visits
-from trialgaps.cirrhosis.lesson.audit import treatment_rows
-from trialgaps.cirrhosis.lesson.studies import attendance
+from trialgaps.cirrhosis.lesson.paper import attendance, bundled_trial, treatment_rows, two_arms
 from trialgaps.cirrhosis.model import hmc
 from trialgaps.cirrhosis.model.mmrm import fit_mmrm
 from trialgaps.cirrhosis.model.reference import conditional_means, imputers
@@ -18,12 +17,14 @@ from trialgaps.cirrhosis.model.selection_maxima import maxima, maximise
 from trialgaps.errors import InputError
 from trialgaps.stats.chains import summarise
 from trialgaps.stats.pool import pool
-from trialgaps.study import load_study
 
 
 @frozen
 class TwoVisits:
-    """A trial with an early and a late visit, for the library to analyse."""
+    """A trial with an early and a late visit, for the library to analyse.
+
+    In a trial with more visits, the late one is the last.
+    """
 
     trial: Visits
 
@@ -62,21 +63,16 @@ class TwoVisits:
 
     def jump_to_reference(self) -> tuple[float, float]:
         """The effect by conditional means, and its jackknife SE."""
-        (imputer,) = imputers(self.trial, fit_mmrm(self.trial), _plans(self.trial, "j2r"))
+        plan = np.full(len(self.trial.subjects), list(STRATEGIES).index("j2r"))
+        (imputer,) = imputers(self.trial, fit_mmrm(self.trial), {"j2r": plan})
         found = conditional_means(self.trial, imputer, 0.95)["j2r"]
         return float(found.estimate[-1, 0]), float(found.se[-1, 0])
 
 
 def two_visits(treated: Integers, early: Floats, late: Floats) -> TwoVisits:
     """Hand the library a trial in which `late` is NaN for those who left."""
-    n = len(treated)
-    labels = tuple(map(str, range(n))), ("Control", "Treated"), ("Early", "Late")
     change = np.column_stack([early, late])
-    return TwoVisits(Visits(*labels, np.arange(1.0, 3), treated, np.zeros(n), change, np.empty((n, 0))))
-
-
-def _plans(trial: Visits, *names: str) -> dict[str, Integers]:
-    return {name: np.full(len(trial.subjects), list(STRATEGIES).index(name)) for name in names}
+    return TwoVisits(two_arms({"Early": 1, "Late": 2}, treated, np.zeros(len(treated)), change))
 
 
 def chain_summary(chains: Floats) -> pd.Series:
@@ -103,14 +99,12 @@ def expected(exercise: int) -> float:
         )
         return float(fit_mmrm(six.trial).estimates(contrasts=False)[0][-1, 0])
     if exercise == 2:
+        unseen = stats.norm(2, 3)
         return float(
-            stats.norm(2, 3).expect(lambda y: y * expit(0.4 * y - 1))
-            / stats.norm(2, 3).expect(lambda y: expit(0.4 * y - 1))
+            unseen.expect(lambda y: y * expit(0.4 * y - 1)) / unseen.expect(lambda y: expit(0.4 * y - 1))
         )
     if exercise == 3:
-        trial = load_study("cirrhosis", data="btheb").trial
-        (imputer,) = imputers(trial, fit_mmrm(trial), _plans(trial, "j2r"))
-        return float(conditional_means(trial, imputer, 0.95)["j2r"].estimate[-1, 0])
+        return TwoVisits(bundled_trial("btheb")).jump_to_reference()[0]
     if exercise == 4:
         row = treatment_rows().loc[24]
         return float(row.lower / (1 - row.treated / attendance().new[0]))

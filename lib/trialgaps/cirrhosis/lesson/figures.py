@@ -9,7 +9,18 @@ from scipy import stats
 from scipy.special import expit
 
 from trialgaps.arrays import Flags, Floats
-from trialgaps.page.figures import GREY, IMPUTED, OBSERVED, SOUND, legend, panels
+from trialgaps.cirrhosis.lesson import paper
+from trialgaps.cirrhosis.lesson.paper import treatment_rows
+from trialgaps.page.figures import (
+    GREY,
+    IMPUTED,
+    OBSERVED,
+    SOUND,
+    forest,
+    legend,
+    panels,
+    printed_against_ours,
+)
 from trialgaps.page.text import number
 
 
@@ -79,4 +90,28 @@ def draw_profile(profile: pd.DataFrame, true_slope: float, true_effect: float) -
     return (
         figure,
         f"The effect and the log-likelihood against the assumed slope. The effect runs from {ends}.",
+    )
+
+
+def draw_treatment_rows() -> tuple[Figure, str]:
+    rows = treatment_rows()
+    labels = [
+        f"Month {row.Index}: {row.treated} treated, {row.controls} controls" for row in rows.itertuples()
+    ]
+    return forest(rows.assign(sound=False).set_axis(labels), False, "Treatment effect, as printed")
+
+
+def draw_table3() -> tuple[Figure, str]:
+    """Each t against estimate / SE, and each exact p against the nearest that 10 or more df allow."""
+    table = paper.audit_table3()
+    rounding = 0.01 + table.t.abs() * 5e-5 / table.se  # one in t's last digit, and half of one in the SE's
+    t = {
+        "printed": table.t,
+        "ours": table.t_computed,
+        "agrees": (table.t - table.t_computed).abs() <= rounding,
+    }
+    printed = pd.to_numeric(table.p, errors="coerce")
+    p = {"printed": printed, "ours": printed.clip(table.least_p, table.most_p), "agrees": table.possible}
+    return printed_against_ours(
+        pd.concat([pd.DataFrame(t).assign(panel="t"), pd.DataFrame(p).assign(panel="p")])
     )

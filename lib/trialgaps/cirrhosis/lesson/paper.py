@@ -1,16 +1,50 @@
-"""Nath, Vishwakarma and Bhattacharjee: the MELD score, an audit of the tables, and two demonstrations."""
+"""Nath, Vishwakarma and Bhattacharjee: the MELD score, an audit of the tables, and trials to fit."""
+
+from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 from scipy import stats
+from scipy.linalg import toeplitz
 from scipy.special import expit
 
-from trialgaps.arrays import Floats
+from trialgaps.arrays import Floats, Integers
+from trialgaps.bundle import ROOT
 from trialgaps.cirrhosis.design import Visits
 from trialgaps.cirrhosis.model.selection import Selection
-from trialgaps.cirrhosis.model.selection_maxima import maxima, maximise
-from trialgaps.stats.simulation import each_trial, published
+from trialgaps.stats.simulation import published
+from trialgaps.study import load_study
+
+
+def bundled_trial(name: str) -> Visits:
+    return load_study("cirrhosis", data=name).trial
+
+
+def attendance() -> pd.DataFrame:
+    """The paper's Table 1: patients seen, with a row for each month and the controls' column first."""
+    seen = published("cirrhosis", "table1").query("status == 'available'")
+    return seen.pivot(index="month", columns="arm", values="n")[["conventional", "new"]]
+
+
+def patients_at(month: int) -> int:
+    """The patients seen in both arms together, by Table 1."""
+    return attendance().loc[month].sum()
+
+
+def treatment_rows() -> pd.DataFrame:
+    """Table 4's treatment effects by month, with Table 1's numbers of patients."""
+    rows = published("cirrhosis", "table4").query("block == 'treatment_effect'").set_index("month_label")
+    rows = rows.rename(columns={"mean": "estimate", "hpd_low": "lower", "hpd_high": "upper"})
+    seen = attendance().set_axis(["controls", "treated"], axis=1)
+    return rows[["estimate", "sd", "lower", "upper"]].join(seen).rename_axis("Month")
+
+
+def stand_in() -> pd.DataFrame:
+    """The synthetic MELD scores: a row for each patient, with the arm and then a column for each month."""
+    rows = pd.read_csv(ROOT / "data/meld_synthetic.csv")
+    rows["month"] = rows.visit.replace("Baseline", "Month 0").str.removeprefix("Month ").astype(int)
+    return rows.pivot(index=["subject", "arm"], columns="month", values="meld").reset_index("arm")
 
 
 def meld(creatinine: ArrayLike, bilirubin: ArrayLike, inr: ArrayLike, dialysis: ArrayLike = False) -> Floats:
@@ -50,12 +84,17 @@ def audit_table4() -> pd.DataFrame:
     table = published("cirrhosis", "table4")
     faults = {
         "mean outside the interval": ~table["mean"].between(table.hpd_low, table.hpd_high),
-        "median outside the interval": ~table.q50.between(table.hpd_low, table.hpd_high),
+        "median outside the interval": median_outside(table),
         "quartiles out of order": (table.q25 > table.q50) | (table.q50 > table.q75),
     }
     return table.assign(
         faults=["; ".join(name for name in faults if faults[name][row]) for row in table.index]
     )
+
+
+def median_outside(rows: pd.DataFrame) -> pd.Series:
+    """Which of these rows of Table 4 have a median outside their own interval."""
+    return ~rows.q50.between(rows.hpd_low, rows.hpd_high)
 
 
 def flat_direction(trial: Visits, moves: Floats) -> Floats:
@@ -68,6 +107,13 @@ def flat_direction(trial: Visits, moves: Floats) -> Floats:
     theta = np.tile(model.initial(), (len(moves), 1))
     theta[:, model.main.shape[1] : model.sizes[0]] = white[:, model.free]
     return model(theta)[0]
+
+
+def two_arms(visits: Mapping[str, float], arm: Integers, baseline: Floats, change: Floats) -> Visits:
+    """A trial of controls and treated patients with no covariates. `visits` gives each one's time."""
+    subjects, times = tuple(map(str, range(len(arm)))), np.fromiter(visits.values(), float)
+    covariates = np.empty((len(arm), 0))
+    return Visits(subjects, ("Control", "Treated"), tuple(visits), times, arm, baseline, change, covariates)
 
 
 def simulate_trial(
@@ -88,32 +134,11 @@ def simulate_trial(
     arm, baseline = np.arange(subjects) % 2, rng.normal(10, 2, subjects)
     shape = (subjects, len(alpha))
     errors = (rng.gamma(4, size=shape) - 4) / 2 if skewed else rng.standard_normal(shape)
-    change = errors @ np.linalg.cholesky(0.6 ** np.abs(visits[:, None] - visits)).T
+    change = errors @ np.linalg.cholesky(toeplitz(0.6**visits)).T
     change += -arm[:, None] * (visits + 1) / len(alpha) - 0.1 * (baseline[:, None] - 10)
     here, last = np.ones(subjects, dtype=bool), np.zeros(subjects)
     for j in visits:
         here &= rng.random(subjects) > expit(alpha[j] + previous * last + current * change[:, j])
         change[~here | ((rng.random(subjects) < gaps) & (j < visits[-1])), j] = np.nan
         last = np.where(np.isnan(change[:, j]), last, change[:, j])
-    labels = tuple(map(str, range(subjects))), ("Control", "Treated"), tuple(f"Week {j + 1}" for j in visits)
-    return Visits(*labels, visits + 1.0, arm, baseline, change, np.empty((subjects, 0)))
-
-
-def mnar_test_study(form: str, skewed: bool, trials: int, seed: int, subjects: int = 200) -> pd.DataFrame:
-    """The likelihood-ratio test of MNAR against MAR in trials that are MAR, and each fit's error."""
-
-    def trial(rng: np.random.Generator) -> dict[str, float]:
-        model = Selection(simulate_trial(rng, subjects, skewed=skewed), form)
-        mar, mnar = (
-            maximise(model, model.initial(), 1, errors=False),
-            maxima(model, (-2.0, 0.0, 2.0), errors=False)[0],
-        )
-        errors = model.effects(np.array([mar.theta, mnar.theta]))[:, -1, 0] + 1
-        return {
-            "p": stats.chi2.sf(2 * (mnar.loglik - mar.loglik), 1),
-            "mar": errors[0],
-            "mnar": errors[1],
-            "converged": mnar.converged,
-        }
-
-    return each_trial(trial, trials, seed)
+    return two_arms({f"Week {j}": j for j in range(1, len(alpha) + 1)}, arm, baseline, change)

@@ -1,4 +1,4 @@
-"""What the walkthrough of Zhang and Guo's paper uses beside its own code."""
+"""What the cytokine walkthrough uses beside its own code."""
 
 from trialgaps.cytokine.lesson.checks import (
     chance_margin,
@@ -19,24 +19,18 @@ from trialgaps.cytokine.lesson.figures import (
     draw_samplers,
     draw_substitution,
 )
-from trialgaps.cytokine.lesson.simulations import Simulations
+from trialgaps.cytokine.lesson.results import say_crossover, say_parallel, say_spread, scores
+from trialgaps.cytokine.lesson.studies import Simulations
 from trialgaps.cytokine.lesson.tables import (
     asthma,
     rerun_figures,
     rerun_tables,
-    scores,
+    say_rerun,
     table3,
     table4,
     table4_layout,
 )
-from trialgaps.cytokine.lesson.verdict import (
-    say_crossover,
-    say_parallel,
-    say_rerun,
-    say_spread,
-    show_findings,
-    verdict,
-)
+from trialgaps.cytokine.lesson.verdict import show_findings, verdict
 
 __all__ = [
     "Simulations",

@@ -15,7 +15,7 @@ from trialgaps.cytokine.model import censored
 from trialgaps.cytokine.model.tobit_gibbs import sample_tobit
 from trialgaps.errors import InputError
 from trialgaps.stats.chains import summarise
-from trialgaps.stats.pool import pool
+from trialgaps.stats.pool import Inference, pool
 from trialgaps.stats.tobit import TobitFit, fit_tobit, truncated_normal
 
 TERMS = ["intercept", "treated", "severity", "log sigma"]
@@ -30,8 +30,8 @@ def _panel(trial: pd.DataFrame, limit: float) -> Panel:
     return Panel(("",), ("Placebo", "Drug"), low[None], high[None], x[None], arm[None], log=True)
 
 
-def _fit(x: Floats, low: Floats, high: Floats, prior_sd: float = np.inf) -> TobitFit:
-    fit = fit_tobit(x, low, high, prior_sd)
+def _fit(x: Floats, low: Floats, high: Floats) -> TobitFit:
+    fit = fit_tobit(x, low, high)
     if not fit.converged.all():
         raise InputError("The Tobit fit did not converge: the trial has too few measured results.")
     return fit
@@ -40,7 +40,7 @@ def _fit(x: Floats, low: Floats, high: Floats, prior_sd: float = np.inf) -> Tobi
 def tobit(trial: pd.DataFrame, limit: float) -> pd.DataFrame:
     """The Tobit regression of the log results: each parameter's estimate and standard error."""
     panel = _panel(trial, limit)
-    fit = _fit(panel.x, panel.low, panel.high, np.inf)
+    fit = _fit(panel.x, panel.low, panel.high)
     return pd.DataFrame({"estimate": np.r_[fit.coefficients[0], fit.log_sigma], "se": fit.se[0]}, TERMS)
 
 
@@ -51,9 +51,13 @@ def draws_below(mean: float, sd: float, limit: float, size: int, seed: int) -> F
     return truncated_normal(means, sds, high - np.inf, high, np.random.default_rng([seed, 1]))
 
 
+def _pooled(runs: pd.DataFrame) -> Inference:
+    return pool(runs.estimate.to_numpy(), runs.variance.to_numpy(), np.inf)
+
+
 def rubin(runs: pd.DataFrame) -> Floats:
     """The pooled estimate and standard error of `runs`, whose columns are estimate and variance."""
-    pooled = pool(runs.estimate.to_numpy(), runs.variance.to_numpy(), np.inf)
+    pooled = _pooled(runs)
     return np.array([pooled.estimate, pooled.se])
 
 
@@ -124,8 +128,7 @@ def expected(exercise: int, seed: int = 1) -> Floats:
     if exercise == 2:
         return np.array(stats.truncnorm.mean((6 - 5) / 1.5, np.inf, 5, 1.5))
     if exercise == 3:
-        both = (heavy_runs(seed, drawn) for drawn in (False, True))
-        return np.array([pool(r.estimate.to_numpy(), r.variance.to_numpy(), np.inf).share for r in both])
+        return np.array([_pooled(heavy_runs(seed, drawn)).share for drawn in (False, True)])
     if exercise == 4:
         placebo, drug = np.random.default_rng(seed).normal(5, [[1], [2]], (2, 2000))
         return np.array(_mean(drug, 5) - _mean(placebo, 5))

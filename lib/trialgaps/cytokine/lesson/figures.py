@@ -8,7 +8,7 @@ from scipy import stats
 
 from trialgaps.arrays import Floats
 from trialgaps.cytokine.lesson import paper
-from trialgaps.cytokine.lesson.simulations import NAMES
+from trialgaps.cytokine.lesson.studies import NAMES
 from trialgaps.page.figures import GREY, IMPUTED, OBSERVED, PAPER, SOUND, legend, panels, plain_log_ticks
 
 STYLES = {

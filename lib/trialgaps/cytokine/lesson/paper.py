@@ -28,6 +28,7 @@ CRITERIA = {
     "coverage_pct": "Coverage %",
     "ci_width": "Width",
 }
+PLACES = dict.fromkeys(CRITERIA, 2) | {"coverage_pct": 1}  # as each is printed
 _ENDS, _NORMAL_ENDS = ["estimate", "lower", "upper"], np.array([0, -1, 1]) * ndtri(0.975)
 Design = Callable[[np.random.Generator, int, float, float], Panel]
 
@@ -80,9 +81,9 @@ def spread_trials(
     trials: int,
     effect: float,
     share: float,
-    size: int = 100,
-    ratio: float = 1.5,
-    missing: float = MISSING_SHARE,
+    size: int,
+    ratio: float,
+    missing: float,
 ) -> Panel:
     """Not the paper's: y is N(5, 1) in one arm, and N(5 + effect, ratio²) in the other."""
     treated = np.arange(2 * size) >= size
@@ -204,46 +205,29 @@ def rerun(
         ours = scenario(design, effect, share / 100, [*PAPER_METHODS, *also], trials, 100 * seed + row)
         theirs = own.set_index("method").reindex(ours.index)
         cells += [
-            (
-                effect,
-                share,
-                method,
-                name,
-                theirs.at[method, name],
-                ours.at[method, name],
-                ours.at[method, f"{name}_se"],
-                ours.left_out[method],
-            )
-            for method in ours.index
+            {
+                "effect": effect,
+                "censored": share,
+                "method": method,
+                "criterion": name,
+                "printed": theirs.at[method, name],
+                "ours": found[name],
+                "se": found[f"{name}_se"],
+                "left_out": found.left_out,
+            }
+            for method, found in ours.iterrows()
             for name in CRITERIA
         ]
-    frame = pd.DataFrame(
-        cells, columns=["effect", "censored", "method", "criterion", "printed", "ours", "se", "left_out"]
-    )
-    rounding = np.where(frame.criterion == "coverage_pct", 0.1, 0.01) ** 2 / 12
+    frame = pd.DataFrame(cells)
+    rounding = 0.01 ** frame.criterion.map(PLACES) / 12  # the variance of an error in the last digit
     return frame.assign(
         agrees=(frame.ours - frame.printed).abs() <= 3 * np.sqrt(frame.se**2 * (1 + trials / 1000) + rounding)
     )
 
 
-def beside(cells: pd.DataFrame, method: str) -> pd.DataFrame:
-    """One method's block of a table: in each cell, printed / ours (SE), starred where they disagree."""
-    own = cells[cells.method == method]
-    places = np.where(own.criterion == "coverage_pct", 1, 2)
-    text = [
-        f"{c.printed:.{p}f} / {c.ours:z.{p}f} ({c.se:.{p}f}){' ' if c.agrees else '*'}".replace("-", "−")
-        for c, p in zip(own.itertuples(), places, strict=True)
-    ]
-    table = own.assign(text=text).pivot(index=["effect", "censored"], columns="criterion", values="text")
-    table.index = pd.Index([f"{effect:g}, {share}%" for effect, share in table.index], name="β, censored")
-    return table[list(CRITERIA)].rename(columns=CRITERIA)
-
-
 def same_order(cells: pd.DataFrame) -> pd.Series:
     """For each criterion, the share of pairs of methods that rank alike, where the printed ones differ."""
-    size = cells.dropna(subset="printed").assign(
-        printed=lambda c: c.printed.abs(), ours=lambda c: c.ours.abs()
-    )
+    size = cells.assign(printed=cells.printed.abs(), ours=cells.ours.abs())
     pairs = size.merge(size, on=["effect", "censored", "criterion"]).query("printed_x > printed_y")
     return (pairs.ours_x > pairs.ours_y).groupby(pairs.criterion).mean().rename(index=CRITERIA)
 

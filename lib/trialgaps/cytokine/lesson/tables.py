@@ -1,4 +1,6 @@
-"""The cytokine walkthrough's tables, and the captions that go with its simulations."""
+"""The cytokine paper's four tables beside ours."""
+
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -7,7 +9,8 @@ from matplotlib.figure import Figure
 from trialgaps.cytokine import DATASETS
 from trialgaps.cytokine.lesson import paper
 from trialgaps.cytokine.lesson.figures import draw_criteria
-from trialgaps.cytokine.lesson.simulations import NAMES, Simulations
+from trialgaps.cytokine.lesson.results import extent
+from trialgaps.cytokine.lesson.studies import NAMES, Simulations
 from trialgaps.errors import joined
 from trialgaps.page.figures import printed_against_ours
 from trialgaps.page.text import effect_table, number, p_value, span, with_se
@@ -18,39 +21,6 @@ def asthma() -> pd.DataFrame:
     """The synthetic stand-in for the asthma study, with its results as the text that a laboratory sends."""
     table = pd.read_csv(DATASETS["markers"].path, dtype=str, keep_default_na=False)
     return table.astype({"subject": int, "period": int})
-
-
-def _with_se(value: float, se: float, criterion: str) -> str:
-    return with_se(value, se, 1 if criterion == "coverage_pct" else 2)
-
-
-def scores(*simulated: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """Each method's bias, coverage and width under a heading for each scenario, and a caption."""
-    runs = pd.concat(simulated)
-    designs = {
-        "parallel": "{} an arm",
-        "crossover": "{1} subjects",
-        "unequal": "{} an arm, SDs of 1 and 1.5",
-        "equal": "{} an arm, equal SDs",
-    }
-    headings = [
-        f"{designs[run.design].format(run.per_arm, 2 * run.per_arm)}, true effect {run.effect:g},"
-        f" {run.share:.0%} censored"
-        for run in runs.itertuples()
-    ]
-    table = {
-        paper.CRITERIA[name]: [
-            _with_se(value, se, name) for value, se in runs[[name, f"{name}_se"]].to_numpy()
-        ]
-        for name in ("bias", "coverage_pct", "ci_width")
-    }
-    table["Trials left out"] = [f"{share:.1%}" for share in runs.left_out]
-    index = pd.MultiIndex.from_arrays([headings, runs.index.map(NAMES)], names=[None, "Method"])
-    kind = "crossover" if runs.design.iloc[0] == "crossover" else "parallel"
-    caption = (
-        f"{runs.trials.iloc[0]:,} simulated {kind} trials in each block. Monte Carlo SEs are in brackets."
-    )
-    return pd.DataFrame(table, index), caption
 
 
 def rerun_figures(settings: Simulations, table: int) -> list[tuple[tuple[Figure, str], str]]:
@@ -79,14 +49,11 @@ def rerun_tables(settings: Simulations, table: int) -> list[tuple[pd.DataFrame, 
     """Table 1 or 2 in numbers, as a narrow table for each criterion, with captions."""
     tables = []
     for name, cells in settings.table(table).groupby("criterion", sort=False):
-        text, key = [], "ours (Monte Carlo SE), under the changed settings."
-        for cell in cells.itertuples():
-            ours = _with_se(cell.ours, cell.se, name)
-            if not settings.changes:
-                printed = number(cell.printed, 1 if name == "coverage_pct" else 2)
-                ours = f"{printed} / {ours}" if cell.agrees else f"{printed} / {ours}*"
-                key = "printed / ours (Monte Carlo SE). A star marks a cell that does not agree."
-            text.append(ours)
+        places, key = paper.PLACES[name], "ours (Monte Carlo SE), under the changed settings."
+        text = cells.ours.combine(cells.se, partial(with_se, places=places))
+        if not settings.changes:
+            text = cells.printed.apply(number, places=places) + " / " + text + np.where(cells.agrees, "", "*")
+            key = "printed / ours (Monte Carlo SE). A star marks a cell that does not agree."
         wide = cells.assign(text=text).pivot(index=["effect", "censored"], columns="method", values="text")
         labels = [(f"True effect {effect:g}", f"{share:g}%") for effect, share in wide.index]
         wide.index = pd.MultiIndex.from_tuples(labels, names=[None, "Censored"])
@@ -126,9 +93,42 @@ def table4() -> pd.DataFrame:
 
 def table4_layout(results: pd.DataFrame) -> pd.DataFrame:
     """One marker's results, as `analyse` gives them with 90% intervals, in the layout of Table 4."""
-    names = {code: name for code, name in NAMES.items() if code != "tobit"}
+    methods = [method for method in NAMES if method != "tobit"]
     rows = results.set_index(["term", "method"])
     contrasts = results.term[results.method == "primary"]
-    rows = rows.reindex(pd.MultiIndex.from_product([contrasts, list(names)], names=[None, "Method"]))
+    rows = rows.reindex(pd.MultiIndex.from_product([contrasts, methods], names=[None, "Method"]))
     table = effect_table(rows.assign(df=np.nan), True, 0.9).drop(columns="df")
-    return table.rename(index=names, level=1)
+    return table.rename(index=NAMES, level=1)
+
+
+def least_mse(cells: pd.DataFrame, column: str) -> pd.Series:
+    """For each scenario, whether plug-in imputation has the smallest mean squared error."""
+    mse = cells[cells.criterion == "mse"].pivot(index=["effect", "censored"], columns="method", values=column)
+    return mse.proposed <= mse.min(axis=1)
+
+
+def say_rerun(settings: Simulations, table: int) -> list[str]:
+    """How the re-run of Table 1 or 2 compares with the printed one."""
+    cells = settings.table(table)
+    wins = least_mse(cells, "ours")
+    sentences = [f"Plug-in imputation has the smallest MSE in {wins.sum()} of our {len(wins)} scenarios."]
+    if settings.changes:
+        sentences.append("The settings differ from the paper's, so no cell is scored against a printed one.")
+    else:
+        strict = ((cells.ours - cells.printed).abs() <= 3 * cells.se).sum()
+        misses = cells.method[~cells.agrees].value_counts()
+        sentences += [
+            f"In the printed table, it has the smallest in {least_mse(cells, 'printed').sum()}.",
+            f"Of the {len(cells)} cells, {cells.agrees.sum()} agree. A stricter test, which takes the printed"
+            f" values as exact, passes {strict}.",
+        ]
+        if len(misses):
+            method = NAMES[misses.index[0]].lower()
+            sentences.append(f"Of the {misses.sum()} that differ, {method} accounts for {misses.iloc[0]}.")
+        sentences.append(
+            "Asked which of two methods has the larger value, we answer as the paper does in"
+            f" {extent(100 * paper.same_order(cells))} of cases, depending on the criterion."
+        )
+    if cells.left_out.any():
+        sentences.append(f"At most {cells.left_out.max():.1%} of a scenario's trials were left out.")
+    return sentences

@@ -1,4 +1,4 @@
-"""The gabapentin walkthrough's own figures. Each function returns the figure and its alt text."""
+"""The gabapentin walkthrough's figures. Each function returns the figure and its alt text."""
 
 import numpy as np
 import pandas as pd

@@ -1,21 +1,35 @@
-"""Purandare (2020): its simulator, its reviewed remedies, and an audit of Tables 5.1 to 5.3."""
+"""Purandare (2020): its data and simulator, its reviewed remedies, and an audit of Tables 5.1 to 5.3."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 import statsmodels.api as sm
 
 from trialgaps.arrays import Floats
+from trialgaps.errors import InputError
+from trialgaps.page.lessons import table_of_rows
 from trialgaps.stats.covariance import independent_effects
 from trialgaps.stats.mixed import fit_mixed
-from trialgaps.stats.simulation import published
+from trialgaps.stats.simulation import numbered, published
 from trialgaps.study import load_study
 from trialgaps.theophylline.design import Curves
 from trialgaps.theophylline.model import simple
-from trialgaps.theophylline.model.compartment import CompartmentFit, concentration, relative_sd
+from trialgaps.theophylline.model.compartment import (
+    CompartmentFit,
+    concentration,
+    fit_compartment,
+    relative_sd,
+)
 from trialgaps.theophylline.model.exposure import auc_and_cmax
 from trialgaps.theophylline.model.lines import DEGREES, MODELS, fit_lines, ssi_table, subset_rows
-from trialgaps.theophylline.read.deletions import CASES, delete_case
+from trialgaps.theophylline.model.ranking import METHODS
+from trialgaps.theophylline.read.deletions import CASES
 
+LINES = {key: METHODS[key] for key in ("population_time", "population_time_subject", "subject_time")}
+REAL_SPLIT = 5.5  # the real study's samples planned for 5 hours were taken up to 5.1
 TIMES = np.array([0, 0.25, 0.5, 1, 2, 3.5, 5, 7, 10, 12, 15, 18, 21, 24])
 DOSE, SPLIT, QUADRATIC_UNTIL = 4.5, 5.0, 10.0
 SLIPS = ("first 70 rows", "straight subject lines", "case 2's gaps")
@@ -29,6 +43,30 @@ def bundled_curves(name: str = "thesis", case: int = 0) -> Curves:
     ).curves
 
 
+@lru_cache
+def study(name: str, case: int) -> Curves:
+    """The thesis's synthetic curves or the real ones, with a case deleted."""
+    if name not in ("thesis", "theoph"):
+        raise InputError(f'The walkthrough\'s data are "thesis" and "theoph", not {name!r}.')
+    curves = bundled_curves(name, case)
+    return replace(curves, split=REAL_SPLIT) if name == "theoph" else curves
+
+
+@lru_cache
+def fitted(name: str, case: int = 0) -> CompartmentFit:
+    return fit_compartment(study(name, case))
+
+
+def filled(curves: Curves, values: Floats) -> Floats:
+    """The measured samples, with `values` in the gaps."""
+    return np.where(curves.observed, curves.value, values)
+
+
+def gap_error(curves: Curves, predicted: Floats) -> float:
+    """The sum of squared errors on the deleted samples."""
+    return np.nansum((curves.truth - predicted) ** 2)
+
+
 def simulate_curves(model: CompartmentFit, rng: np.random.Generator, subjects: int = 10) -> Curves:
     """Synthetic curves by the thesis's section 3.1, with `model`'s parameters. Values may be negative."""
     subject, time = np.repeat(np.arange(subjects), len(TIMES)), np.tile(TIMES, subjects)
@@ -36,21 +74,20 @@ def simulate_curves(model: CompartmentFit, rng: np.random.Generator, subjects: i
     level = concentration(time, DOSE, parameters[subject])
     value = rng.normal(level, model.sigma * relative_sd(level, model.knee))
     dose, limit, truth = (np.full(len(time), constant) for constant in (DOSE, np.inf, np.nan))
-    labels = tuple(str(i + 1) for i in range(subjects))
-    return Curves(labels, subject, time, value, dose, limit, truth, SPLIT, QUADRATIC_UNTIL)
+    return Curves(numbered(subjects), subject, time, value, dose, limit, truth, SPLIT, QUADRATIC_UNTIL)
 
 
 def remedies(curves: Curves) -> pd.DataFrame:
     """What each remedy of section 4.1 does to the line through subset 2, and to the mean AUC."""
     late, seen = subset_rows(curves, 2), curves.observed
     complete = ~np.isin(curves.subject, curves.subject[~seen])
-    mean = np.where(seen, curves.value, simple.mean_substitution(curves))
+    mean = filled(curves, simple.mean_substitution(curves))
     versions = {
-        "Nothing deleted": np.where(seen, curves.value, curves.truth),
+        "Nothing deleted": filled(curves, curves.truth),
         "Measured samples only": curves.value,
         "Complete cases": np.where(complete, curves.value, np.nan),
         "Mean substitution": mean,
-        "Min-max substitution": np.where(seen, curves.value, simple.min_max(curves)),
+        "Min-max substitution": filled(curves, simple.min_max(curves)),
         "Missing indicator": mean,
     }
     table = {}
@@ -65,7 +102,7 @@ def remedies(curves: Curves) -> pd.DataFrame:
             "SD of values": np.nanstd(y[late], ddof=1),
             "Mean AUC": np.nan if dummy else np.nanmean(auc_and_cmax(curves, y)["auc"]),
         }
-    return pd.DataFrame.from_dict(table, orient="index")
+    return table_of_rows(table)
 
 
 def audit(slips: tuple[str, ...] = SLIPS) -> pd.DataFrame:
@@ -73,12 +110,11 @@ def audit(slips: tuple[str, ...] = SLIPS) -> pd.DataFrame:
     tables = published("theophylline", "tables_5_1_to_5_3", text=True)
     tables["model"] = tables.model.replace("subject", "subject_time")
     printed = tables.astype({"case": int, "subset": int}).set_index(["case", "subset", "model"])
-    thesis, rows = bundled_curves(), []
+    rows = []
     for case in CASES:
-        curves = delete_case(thesis, case)
-        corrected = ssi_table(curves).set_index(["subset", "model"])
+        corrected = ssi_table(study("thesis", case)).set_index(["subset", "model"])
         for subset in DEGREES:
-            for model, values in _reconstruct(thesis, case, subset, slips).items():
+            for model, values in _reconstruct(case, subset, slips).items():
                 for cell, value in zip(CELLS, values, strict=True):
                     text, right = printed.at[(case, subset, model), cell], corrected.at[(subset, model), cell]
                     rows.append((case, subset, model, cell, text, value, right))
@@ -93,9 +129,12 @@ def audit(slips: tuple[str, ...] = SLIPS) -> pd.DataFrame:
     return table.join(counts, on=["case", "subset", "model"])
 
 
-def _reconstruct(thesis: Curves, case: int, subset: int, slips: tuple[str, ...]) -> dict[str, Floats]:
+cells = lru_cache(audit)
+
+
+def _reconstruct(case: int, subset: int, slips: tuple[str, ...]) -> dict[str, Floats]:
     """SSI, SST and R² of each model. The slips touch subset 3 only."""
-    curves = delete_case(thesis, case)
+    curves = study("thesis", case)
     fits, inside = fit_lines(curves, subset), subset_rows(curves, subset)
     summed = inside & curves.observed
     mean = curves.value[summed].mean()
@@ -105,42 +144,43 @@ def _reconstruct(thesis: Curves, case: int, subset: int, slips: tuple[str, ...])
         if SLIPS[1] in slips:
             fits["subject_time"] = fit_lines(curves, subset, degree=1)["subject_time"]
         if SLIPS[2] in slips and case == 3:
-            summed &= delete_case(thesis, 2).observed
+            summed &= study("thesis", 2).observed
     sst = ((curves.value - mean)[summed] ** 2).sum()
     ssi = {model: ((curves.value - fit.predicted)[summed] ** 2).sum() for model, fit in fits.items()}
     return {model: np.array([ssi[model], sst, 1 - ssi[model] / sst]) for model in fits}
 
 
-def three_ways(cells: pd.DataFrame, case: int) -> pd.DataFrame:
+def three_ways(cells: pd.DataFrame, case: int, names: Mapping[str, str] = MODELS) -> pd.DataFrame:
     """One of Tables 5.1 to 5.3, to the printed digits, with a mark on each correction."""
-    rows: dict[tuple[str, str], dict[str, str]] = {}
-    for cell in cells[cells.case == case].itertuples():
-        label = MODELS[cell.model] if cell.cell != "sst" else "all models"
-        rows[f"Subset {cell.subset}", f"{CELLS[cell.cell]}: {label.lower()}"] = {
-            "Printed": cell.printed,
-            "Reconstructed": f"{cell.reconstructed:.{cell.places}f}",
-            "Corrected": f"{cell.corrected:.{cell.places}f}",
-            "Changed": "" if cell.corrected_agrees else "yes",
-        }
-    order = sorted(rows, key=lambda key: (key[0], ["SSI", "SST", "R²"].index(key[1].split(":")[0])))
-    return pd.DataFrame.from_dict({key: rows[key] for key in order}, orient="index")
+    rows = {}
+    for subset, own in cells[cells.case == case].groupby("subset"):
+        for kind, symbol in CELLS.items():
+            for cell in own[own.cell == kind].itertuples():
+                label = "all models" if kind == "sst" else names[cell.model].lower()
+                rows[f"Subset {subset}", f"{symbol}: {label}"] = {
+                    "Printed": cell.printed,
+                    "Reconstructed": f"{cell.reconstructed:.{cell.places}f}",
+                    "Corrected": f"{cell.corrected:.{cell.places}f}",
+                    "Changed": "" if cell.corrected_agrees else "yes",
+                }
+    return table_of_rows(rows)
 
 
-def degrees_of_freedom(cells: pd.DataFrame) -> pd.DataFrame:
+def degrees_of_freedom(cells: pd.DataFrame, names: Mapping[str, str] = MODELS) -> pd.DataFrame:
     """Printed m and df, beside the thesis's rule of N* - 1 and the residual df, N* - p."""
-    thesis, rows = bundled_curves(), {}
+    rows = {}
     for cell in cells[(cells.cell == "ssi") & (cells.model != "population_time_subject")].itertuples():
-        curves = delete_case(thesis, cell.case)
+        curves = study("thesis", cell.case)
         fit = fit_lines(curves, cell.subset)[cell.model]
         sizes = np.bincount(curves.subject[fit.rows] * (cell.model == "subject_time"))
-        rows[f"Case {cell.case}", f"Subset {cell.subset}: {MODELS[cell.model].lower()}"] = {
+        rows[f"Case {cell.case}", f"Subset {cell.subset}: {names[cell.model].lower()}"] = {
             "Printed m": int(cell.printed_m),
             "m": int((subset_rows(curves, cell.subset) & ~curves.observed).sum()),
             "Printed df": cell.printed_df.replace(";", ", "),
             "N* − 1": ", ".join(map(str, np.unique(sizes - 1))),
             "N* − p": ", ".join(map(str, np.unique(sizes - DEGREES[cell.subset] - 1))),
         }
-    return pd.DataFrame.from_dict(rows, orient="index")
+    return table_of_rows(rows)
 
 
 def information_criteria(curves: Curves) -> pd.DataFrame:
@@ -158,4 +198,4 @@ def information_criteria(curves: Curves) -> pd.DataFrame:
             "AIC": 2 * k - 2 * fit.loglik,
             "BIC": np.log(n) * k - 2 * fit.loglik,
         }
-    return pd.DataFrame.from_dict(table, orient="index")
+    return table_of_rows(table)

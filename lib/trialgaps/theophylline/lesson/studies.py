@@ -1,4 +1,7 @@
-"""Simulation studies of the questions that Purandare (2020) leaves open."""
+"""Simulations of the questions that Purandare (2020) leaves open."""
+
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -6,9 +9,10 @@ from scipy import stats
 
 from trialgaps.arrays import Flags, Floats, observed_mean
 from trialgaps.stats.pool import Inference, pool, t_inference
-from trialgaps.stats.simulation import each_trial, simulate
+from trialgaps.stats.simulation import Rows, each_trial, simulate
 from trialgaps.theophylline.design import Curves
-from trialgaps.theophylline.lesson.paper import simulate_curves
+from trialgaps.theophylline.lesson.paper import LINES, simulate_curves, study
+from trialgaps.theophylline.lesson.settings import Settings
 from trialgaps.theophylline.model.compartment import (
     CompartmentFit,
     fit_compartment,
@@ -49,23 +53,34 @@ def deletion_study(curves: Curves, points: int, trials: int, seed: int) -> pd.Da
     chose, among the thesis's three pairs of lines, one with the least such error."""
     start = fit_compartment(curves)
 
-    def trial(rng: np.random.Generator) -> dict[str, float]:
+    def trial(rng: np.random.Generator) -> Rows:
         gappy = delete_at_random(curves, points, rng)
-        return _judge(gappy, refit(gappy, start, tolerance=1e-3))
+        yield _judge(gappy, refit(gappy, start, tolerance=1e-3))
 
     return each_trial(trial, trials, seed)
 
 
-def simulator_study(
-    model: CompartmentFit, subjects: int, points: int, trials: int, seed: int
-) -> pd.DataFrame:
-    """`deletion_study`, with new curves from `model` in every trial."""
+@lru_cache
+def bundled_study(name: str, share: float, trials: int, seed: int) -> pd.DataFrame:
+    """`deletion_study`, on the thesis's curves or the real ones."""
+    curves = study(name, 0)
+    return deletion_study(curves, max(round(share * len(curves.time)), 1), trials, seed)
 
-    def trial(rng: np.random.Generator) -> dict[str, float]:
-        gappy = delete_at_random(simulate_curves(model, rng, subjects), points, rng)
-        return _judge(gappy, fit_compartment(gappy))
 
-    return each_trial(trial, trials, seed)
+def _simulated(judge: Callable[[Curves], object], settings: Settings, usual_trials: int) -> pd.DataFrame:
+    """The row that `judge` gives for each trial's new curves, with points deleted at random."""
+    model = settings.model
+
+    def trial(rng: np.random.Generator) -> Rows:
+        yield judge(delete_at_random(simulate_curves(model, rng, settings.subjects), settings.points, rng))
+
+    return each_trial(trial, settings.trials or usual_trials, settings.seed)
+
+
+@lru_cache
+def simulator_study(settings: Settings) -> pd.DataFrame:
+    """`deletion_study`, with new curves in every trial."""
+    return _simulated(lambda gappy: _judge(gappy, fit_compartment(gappy)), settings, 200)
 
 
 def _judge(gappy: Curves, fit: CompartmentFit) -> dict[str, float]:
@@ -100,16 +115,21 @@ def _scores(value: Floats, fitted: Floats, left_out: Floats) -> dict[str, float]
     return {"ssi": ssi, "penalised": ssi / df if df > 1e-6 else np.inf, "press": np.nansum(hidden**2)}
 
 
-def late_phase_study(
-    model: CompartmentFit, subjects: int, points: int, trials: int, seed: int
-) -> pd.DataFrame:
+@lru_cache
+def late_phase_study(settings: Settings) -> pd.DataFrame:
     """Simulate and delete. Per trial: each line's mean squared error on the gaps of subset 2."""
 
-    def trial(rng: np.random.Generator) -> dict[str, float]:
-        gappy = delete_at_random(simulate_curves(model, rng, subjects), points, rng)
+    def errors(gappy: Curves) -> dict[str, float]:
         return {name: _missed(gappy, fit.predicted) for name, fit in fit_lines(gappy, 2).items()}
 
-    return each_trial(trial, trials, seed)
+    return _simulated(errors, settings, 150).reindex(columns=list(LINES)).rename(columns=LINES)
+
+
+def _least_squares(y: Floats, x: Floats, rows: Flags) -> tuple[Floats, Floats, Floats]:
+    """Fit `rows` along the last axis of y: the coefficients, a prediction for every row, and the SSI."""
+    coefficients = y[..., rows] @ np.linalg.pinv(x[rows]).T
+    predicted = coefficients @ x.T
+    return coefficients, predicted, ((y - predicted)[..., rows] ** 2).sum(axis=-1)
 
 
 def advice_study(time: Floats, gaps: Flags, slope: float, trials: int, seed: int) -> pd.DataFrame:
@@ -118,31 +138,27 @@ def advice_study(time: Floats, gaps: Flags, slope: float, trials: int, seed: int
     Per trial and way of filling `gaps`: the slope fitted afterwards, and whether its 95% interval is right.
     """
     x, seen, imputations = np.vander(time, 2), ~gaps, 20
-    df = seen.sum() - 2
-
-    def line(y: Floats, rows: Flags) -> tuple[Floats, Floats, Floats]:
-        """Coefficients, residual variance and the slope's variance, along the last axis of y."""
-        solver = np.linalg.pinv(x[rows])
-        coefficients = y[..., rows] @ solver.T
-        variance = ((y - coefficients @ x.T)[..., rows] ** 2).sum(axis=-1) / (rows.sum() - 2)
-        return coefficients, variance, variance * (solver[0] @ solver[0])
 
     def analyse(y: Floats, rows: Flags = seen | gaps) -> Inference:
-        coefficients, _, variance = line(y, rows)
-        if y.ndim == 3:
-            return pool(coefficients[..., 0], variance, rows.sum() - 2)
-        return t_inference(coefficients[:, 0], np.sqrt(variance), rows.sum() - 2, 0.95)
+        coefficients, _, ssi = _least_squares(y, x, rows)
+        slopes, left = coefficients[..., 0], rows.sum() - 2
+        variance = ssi / left * np.linalg.inv(x[rows].T @ x[rows])[0, 0]
+        return (
+            pool(slopes, variance, left)
+            if y.ndim == 3
+            else t_inference(slopes, np.sqrt(variance), left, 0.95)
+        )
 
     def run(rng: np.random.Generator, size: int) -> pd.DataFrame:
         y = slope * time + rng.standard_normal((size, len(time)))
-        coefficients, variance, _ = line(y, seen)
-        sigma = np.sqrt(variance * df / rng.chisquare(df, (imputations, size)))[..., None]
+        coefficients, predicted, ssi = _least_squares(y, x, seen)
+        sigma = np.sqrt(ssi / rng.chisquare(seen.sum() - 2, (imputations, size)))[..., None]
         root = np.linalg.cholesky(np.linalg.inv(x[seen].T @ x[seen]))
         drawn = coefficients + sigma * rng.standard_normal((imputations, size, 2)) @ root.T
         noise = sigma * rng.standard_normal((imputations, *y.shape))
         ways = {
             "measured": analyse(y, seen),
-            "predicted": analyse(np.where(gaps, coefficients @ x.T, y)),
+            "predicted": analyse(np.where(gaps, predicted, y)),
             "smaller": analyse(np.where(gaps, y[:, seen].mean(axis=1, keepdims=True), y)),
             "drawn": analyse(np.where(gaps, drawn @ x.T + noise, y)),
         }
@@ -168,23 +184,24 @@ def coverage_study(
     """
     z = stats.norm.ppf((1 + confidence) / 2)
 
-    def trial(rng: np.random.Generator) -> dict[str, float]:
+    def trial(rng: np.random.Generator) -> Rows:
         whole = simulate_curves(model, rng, subjects)
         curves = delete_case(whole, 3) if points is None else delete_at_random(whole, points, rng)
         constant = fit_compartment(curves)
         if constant.problem:
-            return {"failed": True}
+            return [{"failed": True}]
         drawn = draw_from_model(curves, with_growing_error(curves, constant) or constant, rng, 300).values
         truth, gaps = np.where(curves.deleted, whole.value.clip(0), whole.value), curves.deleted
         lower, _, upper = interval(drawn, confidence)
         low, _, high = interval(auc_and_cmax(curves, drawn)["auc"], confidence)
         auc, gappy = auc_and_cmax(curves, truth)["auc"], np.unique(curves.subject[gaps])
-        return {
+        row = {
             "failed": False,
             "plug_in": (np.abs(whole.value - constant.predict(curves)) <= z * constant.sigma)[gaps].mean(),
             "values": ((lower <= truth) & (truth <= upper))[gaps].mean(),
             "auc": ((low <= auc) & (auc <= high))[gappy].mean(),
         }
+        return [row]
 
     return each_trial(trial, trials, seed)
 
@@ -200,11 +217,8 @@ def conjecture_study(curves: Curves, subset: int, mean: Floats, trials: int, see
     own = (np.eye(len(curves.labels))[who][:, :, None] * line[:, None]).reshape(len(time), -1)
     n, everything = seen.sum(), np.ones(len(time), dtype=bool)
 
-    def predict(y: Floats, x: Floats, rows: Flags) -> Floats:
-        return y[:, rows] @ (x @ np.linalg.pinv(x[rows])).T
-
     def ssi(y: Floats, x: Floats, rows: Flags = seen) -> Floats:
-        return ((y - predict(y, x, rows))[:, rows] ** 2).sum(axis=1)
+        return _least_squares(y, x, rows)[2]
 
     def nested(y: Floats, small: Floats, large: Floats, rows: Flags = seen) -> Floats:
         size = np.linalg.matrix_rank(large[rows])
@@ -214,7 +228,7 @@ def conjecture_study(curves: Curves, subset: int, mean: Floats, trials: int, see
     def run(rng: np.random.Generator, size: int) -> pd.DataFrame:
         y = mean[inside] + rng.standard_normal((size, len(time)))
         population, subject, left = ssi(y, line), ssi(y, own), n - np.linalg.matrix_rank(own[seen])
-        filled = {name: np.where(seen, y, predict(y, x, seen)) for name, x in (("line", line), ("own", own))}
+        by_line, by_own = (np.where(seen, y, _least_squares(y, x, seen)[1]) for x in (line, own))
         return pd.DataFrame(
             {
                 "ssi_population": population,
@@ -225,9 +239,9 @@ def conjecture_study(curves: Curves, subset: int, mean: Floats, trials: int, see
                 "chi2_subject": stats.chi2.sf(subject, left),
                 "f_ratio": stats.f.sf(population / (n - 2) / (subject / left), n - 2, left),
                 "f_slope": nested(y, flat, line),
-                "f_slope_imputed": nested(filled["line"], flat, line, everything),
+                "f_slope_imputed": nested(by_line, flat, line, everything),
                 "f_subjects": nested(y, line, own),
-                "f_subjects_imputed": nested(filled["own"], line, own, everything),
+                "f_subjects_imputed": nested(by_own, line, own, everything),
             }
         )
 

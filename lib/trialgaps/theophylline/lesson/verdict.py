@@ -1,10 +1,11 @@
 """Whether Purandare (2020) holds up."""
 
-import numpy as np
+import pandas as pd
 
-from trialgaps.theophylline.lesson.audit import LINES, cells, cuts, deleted_errors, population_wins, study
-from trialgaps.theophylline.lesson.simulator import CHANGED, LIKE_THESIS, Simulator, fitted
-from trialgaps.theophylline.model.compartment import fit_compartment
+from trialgaps.errors import joined
+from trialgaps.theophylline.lesson.paper import LINES, cells, fitted, gap_error, study
+from trialgaps.theophylline.lesson.results import CHANGED, LIKE_THESIS, Simulator
+from trialgaps.theophylline.lesson.tables import GAPS, cuts, deleted_errors, population_wins
 from trialgaps.theophylline.model.lines import fit_lines
 from trialgaps.theophylline.model.ranking import line_predictions
 from trialgaps.theophylline.read.deletions import CASES
@@ -15,25 +16,31 @@ def _curve_wins() -> int:
     wins = 0
     for case in CASES:
         curves = study("thesis", case)
-        fit, lines = fit_compartment(curves), line_predictions(curves)
-        rivals = [np.nansum((curves.truth - lines[model][0]) ** 2) for model in LINES]
-        if not fit.problem and np.nansum((curves.truth - fit.predict(curves)) ** 2) < min(rivals):
+        fit, lines = fitted("thesis", case), line_predictions(curves)
+        rivals = [gap_error(curves, lines[model][0]) for model in LINES]
+        if not fit.problem and gap_error(curves, fit.predict(curves)) < min(rivals):
             wins += 1
     return wins
 
 
+def _population_fills_better() -> tuple[pd.Series, pd.Series]:
+    """For each line, then each quadratic: whether the population's fills the gaps better."""
+    wins = population_wins(deleted_errors().table)[GAPS]
+    return wins.drop("Subset 3", level=1), wins.xs("Subset 3", level=1)
+
+
 def conclusions() -> dict[str, list[str]]:
     """The findings on the thesis's printed data, by kind. No setting changes them."""
-    audit, errors, press = cells(), deleted_errors().table, cuts().table["Case 1"]
-    lines, bends = errors.drop("Subset 3", level=1), population_wins(errors.xs("Subset 3", level=1))
+    agrees, press = cells().corrected_agrees, cuts().table["Case 1"]
+    lines, bends = _population_fills_better()
     real = fit_lines(study("theoph", 0), 2)
     return {
         "What holds": [
-            f"All {audit.corrected_agrees.sum()} numbers for straight lines follow from the stated method."
+            f"All {agrees.sum()} numbers for straight lines follow from the stated method."
             " The thesis prints its data and names every deleted sample, which is what makes a full check"
             " possible.",
             "Its choice of a population quadratic over subject quadratics fills the gaps better in"
-            f" {bends['Error in the gaps']} of the 3 cases, and its reason, too few samples for each subject,"
+            f" {bends.sum()} of the 3 cases, and its reason, too few samples for each subject,"
             " is sound.",
             "Its warnings are well founded: mean substitution biases a curve, and imputed predictions make a"
             " later analysis look too good.",
@@ -47,7 +54,7 @@ def conclusions() -> dict[str, list[str]]:
             "Its AIC and BIC results are what we get by following SAS's conventions.",
         ],
         "Errors": [
-            f"The {(~audit.corrected_agrees).sum()} numbers for quadratics do not follow from the stated"
+            f"The {(~agrees).sum()} numbers for quadratics do not follow from the stated"
             " method. Three slips, which we infer from the numbers, explain them. Recomputed, the subject"
             " quadratics have the lower SSI.",
             "SSI has N* − p degrees of freedom, not N* − 1. No conclusion of the thesis depends on this.",
@@ -56,7 +63,7 @@ def conclusions() -> dict[str, list[str]]:
             "SSI scores a model on the samples that it was fitted to, so it favours the model with more"
             " coefficients. It led the thesis to choose the subject lines in"
             f" {len(lines)} comparisons, and they fill the gaps worse than the population line in"
-            f" {population_wins(lines)['Error in the gaps']}.",
+            f" {lines.sum()}.",
             "Lines and quadratics are compared on different samples. On the same samples, the result"
             f" depends on the cut. In case 1 the quadratic has a PRESS of {press.iloc[0]:.0f}. The two lines"
             f" have {press.iloc[1]:.0f} with the thesis's cut, and {press.min():.0f} with the best earlier"
@@ -76,15 +83,14 @@ def conclusions() -> dict[str, list[str]]:
 
 def verdict(simulator: Simulator) -> tuple[str, ...]:
     """A headline, then further sentences. With changed settings, the headline is what the change found."""
-    audit, errors = cells(), deleted_errors().table
-    lines = errors.drop("Subset 3", level=1)
+    agrees, lines = cells().corrected_agrees, _population_fills_better()[0]
     thesis = (
-        f"All {audit.corrected_agrees.sum()} scores that Purandare (2020) prints for straight lines"
+        f"All {agrees.sum()} scores that Purandare (2020) prints for straight lines"
         " reproduce, and a curve that the thesis recommends trying fills gaps better than those lines in"
         f" {_curve_wins()} of its 3 test cases. But SSI, the score by which it chooses a model, measures fit"
         " and not prediction. SSI favours a separate line for each subject, and those fill the thesis's gaps"
-        f" worse than one shared line in {population_wins(lines)['Error in the gaps']} of {len(lines)}"
-        f" comparisons. The {(~audit.corrected_agrees).sum()} scores for quadratics reproduce only if we"
+        f" worse than one shared line in {lines.sum()} of {len(lines)}"
+        f" comparisons. The {(~agrees).sum()} scores for quadratics reproduce only if we"
         " assume three slips in the calculation."
     )
     source = (
@@ -98,7 +104,7 @@ def verdict(simulator: Simulator) -> tuple[str, ...]:
     usual, changed = runs[LIKE_THESIS].mean(), runs[CHANGED].mean()
     rmse = changed[list(LINES)] ** 0.5
     headline = (
-        f"With {simulator.changes}, SSI chose the best of the thesis's three models in"
+        f"With {joined(simulator.changes)}, SSI chose the best of the thesis's three models in"
         f" {changed.ssi_right:.0%} of {len(runs[CHANGED])} simulated trials, and PRESS in"
         f" {changed.press_right:.0%}. With settings like the thesis's, those rates were"
         f" {usual.ssi_right:.0%} and {usual.press_right:.0%}. After the change, a typical miss in a gap was"

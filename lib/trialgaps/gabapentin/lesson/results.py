@@ -1,14 +1,14 @@
-"""What the gabapentin walkthrough's own simulations found, as tables and paragraphs."""
+"""What the gabapentin walkthrough's simulations found, as tables and sentences."""
 
 import numpy as np
 import pandas as pd
 from scipy import stats
 
 from trialgaps.errors import count
-from trialgaps.gabapentin.lesson import runs
-from trialgaps.gabapentin.lesson.runs import Settings
-from trialgaps.page.finding import Finding
-from trialgaps.page.text import number, rate, with_se
+from trialgaps.gabapentin.lesson import studies
+from trialgaps.gabapentin.lesson.settings import DESIGN, Settings
+from trialgaps.page.lessons import Finding, mean_with_se
+from trialgaps.page.text import number, rate
 
 AVERAGED, POOLED = "hot_deck_average", "hot_deck_pooled"
 NAMES = {
@@ -22,8 +22,9 @@ NAMES = {
 PAPERS_SHARE = 0.01  # the paper's bound on the share of its fixed effects' variance that is between sets
 
 
-def mean_with_se(values: pd.Series, places: int = 2) -> str:
-    return with_se(values.mean(), values.sem(), places)
+def rejections(runs: pd.DataFrame) -> pd.Series:
+    """For each method, the share of trials in which it finds an effect."""
+    return runs.rejects.groupby("method").mean()
 
 
 def too_often(rejects: pd.Series) -> bool:
@@ -38,17 +39,16 @@ def clearly(differences: pd.Series) -> int:
 
 def hot_deck_gains(rhythmic: pd.DataFrame) -> bool:
     """Whether the paper's hot deck has clearly less squared error than plain means."""
-    squares = rhythmic.error**2
-    return clearly(pd.Series(squares["mixed"].to_numpy() - squares[AVERAGED].to_numpy())) > 0
+    return clearly(studies.paired(rhythmic.error**2, "mixed", AVERAGED)) > 0
 
 
-def sizes(settings: Settings) -> str:
+def _sizes(settings: Settings) -> str:
     return f"{settings.subjects} subjects an arm" if settings.subjects else "15 subjects"
 
 
 def _design(settings: Settings) -> str:
     return (
-        f"{sizes(settings)}, {settings.hours} hours a period, the gaps of the paper's Table 1, and a"
+        f"{_sizes(settings)}, {settings.hours} hours a period, the gaps of the paper's Table 1, and a"
         f" correlation of {number(settings.correlation, 2)} from hour to hour in what drives the scratching"
     )
 
@@ -65,9 +65,9 @@ def _scores(settings: Settings, null: pd.DataFrame, real: pd.DataFrame) -> tuple
     return table.rename(index=NAMES).rename_axis("Method"), caption
 
 
-def _both(settings: Settings, analysis: runs.Analysis) -> list[pd.DataFrame]:
+def _both(settings: Settings, analysis: studies.Analysis) -> list[pd.DataFrame]:
     """The trials with no effect, and those with one."""
-    return [runs.like_the_paper(settings, ratio, analysis) for ratio in (1, settings.effect)]
+    return [studies.like_the_paper(settings, ratio, analysis) for ratio in (1, settings.effect)]
 
 
 def _false_findings(rejects: pd.Series) -> str:
@@ -77,12 +77,12 @@ def _false_findings(rejects: pd.Series) -> str:
 
 def averaging_study(settings: Settings) -> Finding:
     """The hot decks, in trials with the paper's gaps."""
-    null, real = _both(settings, runs.hot_decks)
+    null, real = _both(settings, studies.hot_decks)
     table, caption = _scores(settings, null, real)
     caption = f"The paper's hot deck, with {settings.imputations} sets, and the bootstrap hot deck. {caption}"
-    if settings.only(*runs.DESIGN, "effect").changed():
+    if settings.only(*DESIGN, "effect").changes:
         caption += " The usual settings are the paper's design, with a true ratio of 2."
-        usual = _scores(settings.usual, *_both(settings.usual, runs.hot_decks))[0]
+        usual = _scores(settings.usual, *_both(settings.usual, studies.hot_decks))[0]
         table = pd.concat({"With the changed settings": table, "With the usual settings": usual})
     share = null.share[POOLED]
     alike = null.rejects[AVERAGED][share.to_numpy() < PAPERS_SHARE]
@@ -127,33 +127,34 @@ def model_study(settings: Settings) -> Finding:
     """The analyses that impute nothing, in trials with the paper's gaps."""
     null, real = (
         pd.concat([own, decks.loc[POOLED].iloc[: len(own.loc["mixed"])]])
-        for own, decks in zip(_both(settings, runs.models), _both(settings, runs.hot_decks), strict=True)
+        for own, decks in zip(
+            _both(settings, studies.models), _both(settings, studies.hot_decks), strict=True
+        )
     )
     table, caption = _scores(settings, null, real)
-    own = real.loc["adjusted_means"]
+    power, errors = rejections(real), real.error["adjusted_means"]
     result = (
         f"Adjusted means give a false finding in {_false_findings(null.rejects['adjusted_means'])}. They find"
-        f" a true ratio of {settings.effect:g} in {own.rejects.mean():.0%} of trials, plain means in"
-        f" {real.rejects['mixed'].mean():.0%}, and complete cases in"
-        f" {real.rejects['complete_case'].mean():.0%}."
+        f" a true ratio of {settings.effect:g} in {power.adjusted_means:.0%} of trials, plain means in"
+        f" {power.mixed:.0%}, and complete cases in {power.complete_case:.0%}."
     )
-    if own.rejects.mean() < 0.5:
+    if power.adjusted_means < 0.5:
         result += " So a trial of this design usually misses such an effect, and a null result says little."
-    if clearly(own.error):
+    if clearly(errors):
         result += (
             f" Adjusted means are not free of bias either: their log ratio is off by"
-            f" {number(own.error.mean(), 2)} on average. The log of a mean of a few skewed hours tends to run"
+            f" {number(errors.mean(), 2)} on average. The log of a mean of a few skewed hours tends to run"
             " low, and the short series are not spread evenly over the arms and periods."
         )
     caption = f"The analyses that impute nothing, beside the hot deck in the same trials. {caption}"
-    return Finding(table, caption, (result,))
+    return Finding(table, caption, result)
 
 
 def rhythm_study(settings: Settings) -> Finding:
     """Every method, in trials where one arm tends to lose the busiest hours."""
-    rhythmic = runs.with_rhythm(settings).drop("complete_case")
+    rhythmic = studies.with_rhythm(settings).drop("complete_case")
     by_method = rhythmic.groupby("method")
-    bias, false = by_method.error.mean(), by_method.rejects.mean()
+    bias, false = by_method.error.mean(), rejections(rhythmic)
     table = pd.DataFrame(
         {
             "Bias of the log ratio": by_method.error.agg(mean_with_se, places=3),
@@ -177,17 +178,17 @@ def rhythm_study(settings: Settings) -> Finding:
             " Exercise 4 shows why some is left."
         )
     table = table.reindex(NAMES).dropna().rename(index=NAMES).rename_axis("Method")
-    return Finding(table, caption, (result,))
+    return Finding(table, caption, result)
 
 
 def outlier_study(settings: Settings) -> Finding:
     """What deleting outliers does to the paper's hot deck, when every large value is real."""
-    errors = runs.with_trimming(settings).error
-    moved = runs.moved_by_trimming(settings)
+    errors = studies.with_trimming(settings).error
+    moved = studies.moved_by_trimming(settings)
     rows = {"Outliers kept": errors["kept"], "Outliers deleted": errors["deleted"], "The difference": moved}
     table = pd.DataFrame({"Bias of the log ratio": {name: mean_with_se(own) for name, own in rows.items()}})
     caption = (
-        f"The paper's hot deck, averaged, in {len(moved):,} trials of {sizes(settings)} with a true ratio of"
+        f"The paper's hot deck, averaged, in {len(moved):,} trials of {_sizes(settings)} with a true ratio of"
         f" {settings.effect:g}. Monte Carlo SEs are in brackets."
     )
     result = "In these trials, deleting outliers does not clearly move the estimate."
@@ -202,14 +203,17 @@ def outlier_study(settings: Settings) -> Finding:
                 " The arm that scratches more has more large values to lose, so the arms look more alike."
             )
     caution = "Every large value in our trials is real. Deleting faulty readings would be another matter."
-    return Finding(table, caption, (f"{result} {caution}",))
+    return Finding(table, caption, f"{result} {caution}")
 
 
 def pattern_study(settings: Settings) -> Finding:
     """What the hot deck does to a series' autocorrelation, with gaps scattered or in one run."""
-    design = settings.only("subjects", "hours", "correlation", "share_missing")
+    trials = settings.trials or 150
+    design = settings.hours, settings.lost, settings.subjects, settings.correlation
     found = {
-        (gaps, noise): runs.gap_patterns(design, gaps == "Gaps in one run", noise == "With noise")
+        (gaps, noise): studies.pattern_study(
+            gaps == "Gaps in one run", noise == "With noise", trials, settings.seed, *design
+        )
         for gaps in ("Scattered gaps", "Gaps in one run")
         for noise in ("Without noise", "With noise")
     }
@@ -222,7 +226,7 @@ def pattern_study(settings: Settings) -> Finding:
     )
     scattered, run = found["Scattered gaps", "With noise"], found["Gaps in one run", "With noise"]
     caption = (
-        f"Means over {len(run):,} trials of {sizes(settings)}, about half of whom lose {settings.lost} of"
+        f"Means over {trials:,} trials of {_sizes(settings)}, about half of whom lose {settings.lost} of"
         f" their {settings.hours} final hours. The squared error compares a subject's estimated mean with"
         " the true one, as logs. We add 1 first, since a mean can be 0. Monte Carlo SEs are in brackets."
     )
@@ -243,17 +247,19 @@ def pattern_study(settings: Settings) -> Finding:
 
 def double_imputation_study(settings: Settings) -> Finding:
     """Whether filling the itch scores too, and choosing donors again, improves the imputations."""
-    rounds = runs.double_imputations(settings.only("subjects", "hours", "correlation")).set_index("round")
+    design = settings.hours, settings.subjects, settings.correlation
+    rounds = studies.double_imputation_study(3, settings.trials or 80, settings.seed, *design).set_index(
+        "round"
+    )
     table = pd.DataFrame(
         {
             "Imputed hours": rounds.hours.groupby("round").agg(mean_with_se, places=1),
             "Subjects' means, as logs": rounds.means.groupby("round").agg(mean_with_se, places=3),
         }
     )
-    first, last = rounds.means[0].to_numpy(), rounds.means[3].to_numpy()
-    change = pd.Series(100 * (last - first) / first.mean())
+    change = 100 * studies.paired(rounds.means, 3, 0) / rounds.means[0].mean()
     caption = (
-        f"Mean squared error in {count(len(change), 'trial')} of {sizes(settings)}, with the gaps of the"
+        f"Mean squared error in {count(len(change), 'trial')} of {_sizes(settings)}, with the gaps of the"
         " paper's Table 1 and no added noise. We add 1 to a mean before taking its log. Monte Carlo SEs are"
         " in brackets."
     )
@@ -265,4 +271,4 @@ def double_imputation_study(settings: Settings) -> Finding:
     if not settings.subjects:
         result += " With so few donors, three sets use most of them, whatever the distances are."
     table.index = pd.Index(["The ordinary hot deck", "After 1 round", "After 2 rounds", "After 3 rounds"])
-    return Finding(table, caption, (result,))
+    return Finding(table, caption, result)

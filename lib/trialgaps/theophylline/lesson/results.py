@@ -1,88 +1,32 @@
-"""The theophylline walkthrough's simulations, run with the notebook's settings."""
+"""What the theophylline walkthrough's simulations found, as tables and sentences."""
 
 from dataclasses import replace
-from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.typing import DataFrameGroupBy
 
-from trialgaps.arrays import Floats
 from trialgaps.brief import frozen
-from trialgaps.errors import InputError, joined
-from trialgaps.page.finding import Finding
+from trialgaps.errors import joined
+from trialgaps.page.lessons import Finding, mean_with_se
 from trialgaps.page.text import number, percent, rate, with_se
 from trialgaps.theophylline.design import Curves
 from trialgaps.theophylline.lesson import studies
-from trialgaps.theophylline.lesson.audit import LINES, study
 from trialgaps.theophylline.lesson.figures import plot_errors
-from trialgaps.theophylline.lesson.paper import DOSE, TIMES, simulate_curves
-from trialgaps.theophylline.model.compartment import CompartmentFit, concentration, fit_compartment
+from trialgaps.theophylline.lesson.paper import DOSE, LINES, fitted, simulate_curves, study
+from trialgaps.theophylline.lesson.settings import Settings
+from trialgaps.theophylline.model.compartment import concentration
 from trialgaps.theophylline.model.lines import subset_rows
 from trialgaps.theophylline.model.ranking import METHODS
 from trialgaps.theophylline.report.figures import chi_square, side_by_side
 
-SUBJECTS, SHARE_MISSING = 10, 0.1  # the thesis's design, and its case 3
 THESIS, REAL, LIKE_THESIS, CHANGED = "Thesis's data", "Real study", "Simulator", "Simulator, changed"
 
 
-@lru_cache
-def fitted(name: str) -> CompartmentFit:
-    return fit_compartment(study(name, 0))
-
-
 @frozen
-class Simulator:
+class Simulator(Settings):
     """The thesis's simulator. An SD that is None is the one fitted to the thesis's printed data."""
-
-    subjects: int = SUBJECTS
-    share_missing: float = SHARE_MISSING
-    noise_sd: float | None = None
-    subject_sd: float | None = None
-    trials: int | None = None
-    seed: int = 1
-
-    def __post_init__(self) -> None:
-        if not 4 <= self.subjects <= 200:
-            raise InputError(f"subjects must be from 4 to 200 in these simulations, not {self.subjects}.")
-        if self.points < 1 or self.share_missing > 0.5:
-            raise InputError(
-                "share_missing must delete at least one sample, and at most half of them (0.5), so that there"
-                f" are gaps to fill and lines to fill them from. It is {self.share_missing:g}."
-            )
-        if self.noise_sd is not None and not 0.05 <= self.noise_sd <= 5:
-            raise InputError(f"noise_sd must be from 0.05 to 5 mg/L, not {self.noise_sd:g}.")
-        if self.subject_sd is not None and not 0 <= self.subject_sd <= 1:
-            raise InputError(
-                f"subject_sd is on the log scale, and must be from 0 to 1, not {self.subject_sd:g}."
-            )
-
-    @property
-    def points(self) -> int:
-        return round(self.share_missing * self.subjects * len(TIMES))
-
-    @property
-    def model(self) -> CompartmentFit:
-        thesis = fitted("thesis")
-        sd = thesis.sd if self.subject_sd is None else np.full(2, self.subject_sd)
-        return replace(thesis, sd=sd, sigma=thesis.sigma if self.noise_sd is None else self.noise_sd)
-
-    @property
-    def usual(self) -> "Simulator":
-        return Simulator(trials=self.trials, seed=self.seed)
-
-    @property
-    def changes(self) -> str:
-        """How the settings differ from the thesis's, in words. Empty if they do not."""
-        words = []
-        if self.subjects != SUBJECTS:
-            words.append(f"{self.subjects} subjects")
-        if self.share_missing != SHARE_MISSING:
-            words.append(f"{percent(self.share_missing)} of the samples deleted")
-        if self.noise_sd is not None:
-            words.append(f"a noise SD of {self.noise_sd:g} mg/L")
-        if self.subject_sd is not None:
-            words.append(f"an SD between subjects of {self.subject_sd:g} on the log scale")
-        return joined(words)
 
     def example(self) -> Finding:
         """One simulated study, beside the real one and the thesis's."""
@@ -103,14 +47,14 @@ class Simulator:
 
     def deletions(self) -> dict[str, pd.DataFrame]:
         """The trials behind `choices` and `errors`."""
-        trials = self.trials or 200
+        deleted = self.share_missing, self.trials or 200, self.seed
         runs = {
-            THESIS: _deleted("thesis", self.share_missing, trials, self.seed),
-            REAL: _deleted("theoph", self.share_missing, trials, self.seed),
-            LIKE_THESIS: _simulated(self.usual),
+            THESIS: studies.bundled_study("thesis", *deleted),
+            REAL: studies.bundled_study("theoph", *deleted),
+            LIKE_THESIS: studies.simulator_study(self.usual),
         }
         if self.changes:
-            runs[CHANGED] = _simulated(self)
+            runs[CHANGED] = studies.simulator_study(self)
         return runs
 
     def choices(self) -> Finding:
@@ -128,7 +72,7 @@ class Simulator:
             f" Carlo SE). {percent(self.share_missing)} of the samples were deleted."
         )
         if self.changes:
-            caption += f" Simulator has the thesis's settings; the changed one has {self.changes}."
+            caption += f" Simulator has the thesis's settings; the changed one has {joined(self.changes)}."
         text = " ".join(
             f"{where}, SSI chose the best model in {own.ssi_right:.0%} of trials, the penalised R² in"
             f" {own.penalised_right:.0%}, and PRESS in {own.press_right:.0%}."
@@ -141,13 +85,13 @@ class Simulator:
 
     def errors(self) -> Finding:
         """Each method's error on the deleted samples."""
-        runs, names = self.deletions(), METHODS
+        runs = self.deletions()
         order = runs[REAL].filter(list(METHODS)).mean().sort_values().index
-        table = pd.DataFrame({name: _with_se(*_rmse(run[order])) for name, run in runs.items()})
+        table = pd.DataFrame({name: _rmse_with_se(run[order]) for name, run in runs.items()})
         failed = sum(run.fell_back.sum() for run in runs.values())
         real = runs[REAL][order].mean() ** 0.5
         text = (
-            f"In the real study, the best method is “{names[order[0]]}”. Log-linear interpolation, which"
+            f"In the real study, the best method is “{METHODS[order[0]]}”. Log-linear interpolation, which"
             f" needs no model, misses by {real['log_linear']:.2f} mg/L there. The best of the thesis's lines"
             f" misses by {real[list(LINES)].min():.2f}."
         )
@@ -157,23 +101,27 @@ class Simulator:
                 " and interpolation took its place."
             )
         return Finding(
-            table.rename(index=names), "RMSE on the deleted samples, in mg/L (Monte Carlo SE).", text
+            table.rename(index=METHODS), "RMSE on the deleted samples, in mg/L (Monte Carlo SE).", text
         )
 
     def late_phase(self) -> Finding:
         """The three lines on subset 2, as subjects differ more and as more is deleted."""
         spread, share = "SD between subjects", "Share of samples deleted"
         runs = {
-            spread: {sd: _late(replace(self, subject_sd=sd)) for sd in (0, 0.1, 0.2, 0.3, 0.5)},
-            share: {lost: _late(replace(self, share_missing=lost)) for lost in (0.05, 0.1, 0.2, 0.3)},
+            spread: {
+                sd: studies.late_phase_study(replace(self, subject_sd=sd)) for sd in (0, 0.1, 0.2, 0.3, 0.5)
+            },
+            share: {
+                lost: studies.late_phase_study(replace(self, share_missing=lost))
+                for lost in (0.05, 0.1, 0.2, 0.3)
+            },
         }
-        sweeps = {}
-        rows: dict[tuple[str, str], pd.Series] = {}
-        for setting, by_value in runs.items():
-            both = {value: _rmse(run) for value, run in by_value.items()}
-            rmse, se = (pd.DataFrame({value: pair[i] for value, pair in both.items()}).T for i in (0, 1))
-            sweeps[setting] = rmse, se
-            rows |= {(setting, f"{value:g}"): _with_se(*pair) for value, pair in both.items()}
+        sweeps = {setting: _rmse(pd.concat(own).groupby(level=0)) for setting, own in runs.items()}
+        rows = {
+            (setting, f"{value:g}"): _rmse_with_se(run)
+            for setting, own in runs.items()
+            for value, run in own.items()
+        }
         text = " ".join(
             f"At an SD of {sd:g}, the population line misses by {row.iloc[0]:.2f} mg/L, and the subject lines"
             f" by {row.iloc[2]:.2f}."
@@ -228,7 +176,7 @@ class Simulator:
             "drawn": "Multiple imputation from the same line",
         }
         slopes = sigma * run[[f"{way}_slope" for way in ways]].set_axis(list(ways), axis=1)
-        table = pd.DataFrame({"Mean slope": _with_se(slopes.mean(), slopes.sem(), 4)})
+        table = pd.DataFrame({"Mean slope": slopes.apply(mean_with_se, places=4)})
         table["Coverage, %"] = [rate(run[f"{way}_covers"]) for way in ways]
         caption = (
             f"The late slope, whose true value is {number(slope, 4)} mg/L per hour, with {gaps.sum()} of"
@@ -286,28 +234,12 @@ class Simulator:
         return curves
 
 
-@lru_cache
-def _deleted(name: str, share: float, trials: int, seed: int) -> pd.DataFrame:
-    curves = study(name, 0)
-    return studies.deletion_study(curves, max(round(share * len(curves.time)), 1), trials, seed)
-
-
-@lru_cache
-def _simulated(own: Simulator) -> pd.DataFrame:
-    return studies.simulator_study(own.model, own.subjects, own.points, own.trials or 200, own.seed)
-
-
-@lru_cache
-def _late(own: Simulator) -> pd.DataFrame:
-    run = studies.late_phase_study(own.model, own.subjects, own.points, own.trials or 150, own.seed)
-    return run.reindex(columns=list(LINES)).rename(columns=LINES)
-
-
-def _rmse(squares: pd.DataFrame) -> tuple[pd.Series, pd.Series]:
-    """Each column's root mean, and its Monte Carlo standard error by the delta method."""
+def _rmse(squares: pd.DataFrame | DataFrameGroupBy) -> tuple[Any, Any]:
+    """The root mean of each column, in a table or its groups, and its Monte Carlo SE by the delta method."""
     root = np.sqrt(squares.mean())
     return root, squares.sem() / 2 / root
 
 
-def _with_se(values: pd.Series, se: pd.Series | Floats, places: int = 2) -> pd.Series:
-    return pd.Series([with_se(*pair, places) for pair in zip(values, se, strict=True)], values.index)
+def _rmse_with_se(squares: pd.DataFrame) -> pd.Series:
+    root, se = _rmse(squares)
+    return root.combine(se, with_se)

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -10,52 +9,40 @@ import statsmodels.api as sm
 
 from trialgaps.errors import InputError, joined, listing
 from trialgaps.page.figures import printed_against_ours
-from trialgaps.page.finding import Finding
+from trialgaps.page.lessons import Finding, table_of_rows
 from trialgaps.page.text import number
 from trialgaps.theophylline import DATASETS
-from trialgaps.theophylline.design import Curves
 from trialgaps.theophylline.lesson import paper
-from trialgaps.theophylline.model.lines import DEGREES, MODELS, fit_lines, subset_rows
-from trialgaps.theophylline.model.ranking import METHODS
+from trialgaps.theophylline.lesson.paper import LINES, REAL_SPLIT, cells, gap_error, study
+from trialgaps.theophylline.model.lines import DEGREES, fit_lines, subset_rows
 from trialgaps.theophylline.read.deletions import CASES
 
-LINES = {key: METHODS[key] for key in ("population_time", "population_time_subject", "subject_time")}
+SHORT_NAMES = dict(zip(LINES, ("population", "random intercept", "subject"), strict=True))
+GAPS = "Error in the gaps"
 CUTS = (5.0, 3.5, 2.0, 1.0, 0.5)  # hours; the first is the thesis's
-REAL_SPLIT = 5.5  # the real study's samples planned for 5 hours were taken up to 5.1
 
 
-@lru_cache
-def study(name: str, case: int) -> Curves:
-    """The thesis's synthetic curves or the real ones, with a case deleted."""
-    if name not in ("thesis", "theoph"):
-        raise InputError(f'The walkthrough\'s data are "thesis" and "theoph", not {name!r}.')
-    curves = paper.bundled_curves(name, case)
-    return replace(curves, split=REAL_SPLIT) if name == "theoph" else curves
-
-
-@lru_cache
-def cells(slips: tuple[str, ...] = paper.SLIPS) -> pd.DataFrame:
-    return paper.audit(slips)
-
-
-def _out_of(count: int, total: int) -> str:
-    if count == total:
-        return f"all {total}"
-    return f"{count or 'none'} of the {total}"
+def _out_of(flags: pd.Series) -> str:
+    """How many are true: `all 6`, `4 of the 6` or `none of the 6`."""
+    return f"all {len(flags)}" if flags.all() else f"{flags.sum() or 'none'} of the {len(flags)}"
 
 
 def printed() -> Finding:
     audit = cells()
-    points = audit.assign(panel=audit.cell.map(paper.CELLS), printed=audit.printed.astype(float))
-    points = points.assign(ours=audit.corrected, agrees=audit.corrected_agrees)
-    ssi = audit.query("cell == 'ssi' and subset == 3 and model != 'population_time_subject'")
+    points = audit.assign(
+        panel=audit.cell.map(paper.CELLS),
+        printed=audit.printed.astype(float),
+        ours=audit.corrected,
+        agrees=audit.corrected_agrees,
+    )
+    ssi = points.query("cell == 'ssi' and subset == 3 and model != 'population_time_subject'")
     names = {"population_time": "population quadratic", "subject_time": "subject quadratics"}
-    table = pd.DataFrame({"Printed": ssi.printed.astype(float), "Recomputed": ssi.corrected})
+    table = pd.DataFrame({"Printed": ssi.printed, "Recomputed": ssi.corrected})
     table.index = [f"Case {row.case}, {names[row.model]}" for row in ssi.itertuples()]
     lines, bends = (audit.corrected_agrees[rows] for rows in (audit.subset < 3, audit.subset == 3))
     text = (
-        f"For the straight lines, {_out_of(lines.sum(), len(lines))} numbers agree to the last printed digit,"
-        f" give or take one. For the quadratics, {_out_of(bends.sum(), len(bends))} agree."
+        f"For the straight lines, {_out_of(lines)} numbers agree to the last printed digit, give or take"
+        f" one. For the quadratics, {_out_of(bends)} agree."
     )
     return Finding(table, "SSI on subset 3.", text, printed_against_ours(points))
 
@@ -65,24 +52,18 @@ def slips() -> Finding:
     tried |= {f"All but slip {i + 1}": paper.SLIPS[:i] + paper.SLIPS[i + 1 :] for i in range(3)}
     agreeing = pd.Series({name: cells(own).reconstructed_agrees.sum() for name, own in tried.items()})
     text = (
-        f"With all three slips, {_out_of(agreeing.iloc[1], len(cells()))} numbers agree. With any one left"
+        f"With all three slips, {_out_of(cells().reconstructed_agrees)} numbers agree. With any one left"
         f" out, at most {agreeing[2:].max()} do."
     )
     return Finding(agreeing.to_frame("Numbers that agree"), "What the slips explain.", text)
 
 
 def whole_table(case: int) -> Finding:
-    table = paper.three_ways(cells(), case)
+    table = paper.three_ways(cells(), case, SHORT_NAMES)
     table = table.rename(columns={"Reconstructed": "With the slips", "Corrected": "Recomputed"})
-    for model, name in zip(LINES, ("population", "random intercept", "subject"), strict=True):
-        table = table.rename(lambda row, m=model, n=name: _reworded(row, MODELS[m].lower(), n), level=1)
     return Finding(
         table, f"The thesis's Table 5.{case} in full: printed, with the slips, and recomputed.", ""
     )
-
-
-def _reworded(label: str, old: str, new: str) -> str:
-    return label.removesuffix(old) + new if label.endswith(f": {old}") else label
 
 
 def deleted_errors() -> Finding:
@@ -94,39 +75,37 @@ def deleted_errors() -> Finding:
             pair = {"Population": fits["population_time"], "Subject": fits["subject_time"]}
             row = {("SSI", name): fit.ssi for name, fit in pair.items()}
             row |= {("PRESS", name): fit.press for name, fit in pair.items()}
-            for name, fit in pair.items():
-                row["Error in the gaps", name] = np.nansum((curves.truth - fit.predicted) ** 2)
+            row |= {(GAPS, name): gap_error(curves, fit.predicted) for name, fit in pair.items()}
             rows[f"Case {case}", f"Subset {subset}"] = row
-    table = pd.DataFrame.from_dict(rows, orient="index")
-    wins, lines = population_wins(table), table.drop("Subset 3", level=1)
+    table = table_of_rows(rows)
+    wins = population_wins(table)
     text = (
-        f"SSI prefers the subject fits in {_out_of(len(table) - wins['SSI'], len(table))} comparisons, and"
-        f" PRESS prefers the population fit in {_out_of(wins['PRESS'], len(table))}. The population fit fills"
-        f" the gaps better in {wins['Error in the gaps']}. That includes"
-        f" {_out_of(population_wins(lines)['Error in the gaps'], len(lines))} on subsets 1 and 2, where the"
-        " thesis chose the subject lines."
+        f"SSI prefers the subject fits in {_out_of(~wins.SSI)} comparisons, and PRESS prefers the population"
+        f" fit in {_out_of(wins.PRESS)}. The population fit fills the gaps better in {wins[GAPS].sum()}. That"
+        f" includes {_out_of(wins[GAPS].drop('Subset 3', level=1))} on subsets 1 and 2, where the thesis"
+        " chose the subject lines."
     )
     return Finding(table, "One fit for the population against one for each subject: sums of squares.", text)
 
 
-def population_wins(errors: pd.DataFrame) -> pd.Series:
-    """For each score in the table of `deleted_errors`, how often the population fit has the lower one."""
-    return (errors.xs("Population", axis=1, level=1) < errors.xs("Subject", axis=1, level=1)).sum()
+def population_wins(errors: pd.DataFrame) -> pd.DataFrame:
+    """For each row and score in the table of `deleted_errors`, whether the population fit's is the lower."""
+    return errors.xs("Population", axis=1, level=1) < errors.xs("Subject", axis=1, level=1)
 
 
 def cuts() -> Finding:
     """The population's two lines against its quadratic, each scored on the samples of subset 3."""
-    rows: dict[str, dict[str, float]] = {}
+    columns = {}
     for case in CASES:
-        curves, column = study("thesis", case), f"Case {case}"
+        curves = study("thesis", case)
         bend = fit_lines(curves, 3)["population_time"]
-        rows.setdefault("The quadratic", {})[column] = bend.press
+        press = {"The quadratic": bend.press}
         for cut in CUTS:
             early, late = (fit_lines(replace(curves, split=cut), s)["population_time"] for s in (1, 2))
             left_out = np.where(early.rows, early.left_out, late.left_out)
-            press = ((curves.value - left_out)[bend.rows] ** 2).sum()
-            rows.setdefault(f"Two lines, cut at {cut:g} h", {})[column] = press
-    table = pd.DataFrame.from_dict(rows, orient="index")
+            press[f"Two lines, cut at {cut:g} h"] = replace(bend, left_out=left_out).press
+        columns[f"Case {case}"] = press
+    table = pd.DataFrame(columns)
     quadratic, lines = table["Case 1"].iloc[0], table["Case 1"].iloc[1:].set_axis(CUTS)
     better = table.iloc[1:].lt(table.iloc[0]).all(axis=1).to_numpy()
     winning = joined(f"{cut:g}" for cut in lines.index[better])
@@ -139,40 +118,32 @@ def cuts() -> Finding:
 
 
 def criteria() -> Finding:
-    curves, rows = study("thesis", 1), {}
-    usual = paper.information_criteria(curves)
-    samples = (subset_rows(curves, 3) & curves.observed).sum()
-    for rule in (
-        "Every parameter counts, and n is the samples",
-        "A zero variance is not counted, and a mixed model's n is the subjects",
-    ):
-        for model, name in (
-            ("population_time", "Population"),
-            ("population_time_subject", "Random intercept"),
-        ):
-            fit = usual.loc[MODELS[model]]
-            k, n = int(fit.Parameters), int(samples)
-            if rule.startswith("A zero") and model == "population_time_subject":
-                k, n = k - int(fit["Subject SD"] < 1e-6), len(curves.labels)
-            misfit = -2 * fit["Log-likelihood"]
-            rows[rule, name] = {"−2 log L": misfit, "k": k, "n": n, "AIC": misfit + 2 * k}
-            rows[rule, name]["BIC"] = misfit + k * np.log(n)
-    table = pd.DataFrame.from_dict(rows, orient="index")
+    curves = study("thesis", 1)
+    fits = paper.information_criteria(curves)[::-1].set_axis(["Population", "Random intercept"])
+    samples, tau = (subset_rows(curves, 3) & curves.observed).sum(), fits["Subject SD"]
+    usual = pd.DataFrame({"−2 log L": -2 * fits["Log-likelihood"], "k": fits.Parameters, "n": samples})
+    conventions = {
+        "Every parameter counts, and n is the samples": usual,
+        "A zero variance is not counted, and a mixed model's n is the subjects": usual.assign(
+            k=usual.k - (tau < 1e-6), n=[samples, len(curves.labels)]
+        ),
+    }
+    table = pd.concat(conventions)
+    table["AIC"] = table["−2 log L"] + 2 * table.k
+    table["BIC"] = table["−2 log L"] + table.k * np.log(table.n)
     first, second = (table.iloc[i + 1] - table.iloc[i] for i in (0, 2))
     real = paper.information_criteria(study("theoph", 0))["Subject SD"].iloc[0]
     text = (
         f"By the first convention, the random intercept adds {number(first.AIC, 1)} to AIC and"
         f" {number(first.BIC, 1)} to BIC. By the second, it adds {number(second.AIC, 1)} to AIC and takes"
         f" {number(-second.BIC, 1)} off BIC. The SD of the subjects' shifts, τ, is estimated as"
-        f" {usual['Subject SD'].iloc[0]:.2f} mg/L here, and as {real:.2f} in the real study."
+        f" {tau['Random intercept']:.2f} mg/L here, and as {real:.2f} in the real study."
     )
     return Finding(table, "The two population quadratics of case 1, under two conventions.", text)
 
 
 def freedom() -> Finding:
-    table = paper.degrees_of_freedom(cells())
-    for model, name in (("population_time", "population"), ("subject_time", "subject")):
-        table = table.rename(lambda row, m=model, n=name: _reworded(row, MODELS[m].lower(), n), level=1)
+    table = paper.degrees_of_freedom(cells(), SHORT_NAMES)
     same = (table["Printed df"] == table["N* − 1"]) & (table["Printed m"] == table.m)
     caption = "Missing samples (m) and degrees of freedom: subject fits list each value that occurs."
     text = f"The printed counts follow the thesis's own rule in {same.sum()} of {len(same)} rows."
@@ -205,10 +176,14 @@ def covariates() -> Finding:
     rows = {}
     for name, formula in formulas.items():
         fit = sm.OLS.from_formula(f"conc ~ {formula}", late).fit()
-        rows[name] = {"SSI": fit.ssr, "R²": fit.rsquared, "Penalised R²": fit.rsquared_adj}
-        rows[name]["PRESS"] = fit.get_influence().ess_press
-        rows[name]["SE of dose's slope"] = fit.bse.get("dose", np.nan)
-    table = pd.DataFrame.from_dict(rows, orient="index")
+        rows[name] = {
+            "SSI": fit.ssr,
+            "R²": fit.rsquared,
+            "Penalised R²": fit.rsquared_adj,
+            "PRESS": fit.get_influence().ess_press,
+            "SE of dose's slope": fit.bse.get("dose", np.nan),
+        }
+    table = table_of_rows(rows)
     before, after = table.iloc[1], table.iloc[2]
     se = table.columns[-1]
     text = (

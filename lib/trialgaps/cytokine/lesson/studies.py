@@ -7,72 +7,15 @@ import pandas as pd
 
 from trialgaps.brief import frozen
 from trialgaps.cytokine.lesson import paper
+from trialgaps.cytokine.lesson.settings import Settings
 from trialgaps.cytokine.report.answer import METHODS
-from trialgaps.errors import InputError
 
 NAMES = METHODS | {"censored_regression": "Censored regression"}
-HEAVY, LEAST_SUBJECTS, MOST_UNSEEN, LARGEST_EFFECT = 0.6, 8, 0.85, 10
 
 
 @frozen
-class Simulations:
-    """The settings of the simulations. One that is None keeps each simulation's usual value.
-
-    `subjects` counts an arm of a parallel trial, or a sequence of a crossover.
-    """
-
-    trials: int | None = None
-    subjects: int | None = None
-    effect: float | None = None
-    share_censored: float | None = None
-    share_missing: float | None = paper.MISSING_SHARE
-    seed: int = 1
-
-    def __post_init__(self) -> None:
-        if self.subjects is not None and self.subjects < LEAST_SUBJECTS:
-            raise InputError(
-                f"subjects must be at least {LEAST_SUBJECTS}, not {self.subjects}: a smaller trial leaves too"
-                " few measured results to fit."
-            )
-        if self.effect is not None and not abs(self.effect) <= LARGEST_EFFECT:
-            raise InputError(
-                f"effect must be between -{LARGEST_EFFECT} and {LARGEST_EFFECT}, not {self.effect:g}: a"
-                " larger one leaves an arm wholly below the limit."
-            )
-        if not self.heavy >= 0.01:
-            raise InputError(f"share_censored must be at least 0.01, not {self.heavy:g}.")
-        if self.heavy + self.missing > MOST_UNSEEN + 1e-9:
-            raise InputError(
-                f"share_censored ({self.heavy:g}) and share_missing ({self.missing:g}) must add up to at most"
-                f" {MOST_UNSEEN}, or too few measured results are left to fit."
-            )
-
-    @property
-    def heavy(self) -> float:
-        """The share censored at which the methods are put under strain."""
-        return HEAVY if self.share_censored is None else self.share_censored
-
-    @property
-    def missing(self) -> float:
-        return paper.MISSING_SHARE if self.share_missing is None else self.share_missing
-
-    @property
-    def changes(self) -> list[str]:
-        """In words, each setting that departs from the design that was fitted to the paper's tables."""
-        changes = []
-        if self.subjects is not None:
-            changes.append(f"{self.subjects} subjects an arm")
-        if self.effect is not None:
-            changes.append(f"a true effect of {self.effect:g}".replace("-", "−"))
-        if self.share_censored is not None:
-            changes.append(f"{100 * self.share_censored:g}% censored")
-        if self.missing != paper.MISSING_SHARE:
-            changes.append(f"{100 * self.missing:g}% missing")
-        return changes
-
-    def usual(self) -> "Simulations":
-        """The same number of trials and seed, with nothing else changed."""
-        return Simulations(self.trials, seed=self.seed)
+class Simulations(Settings):
+    """The settings of the simulations. One that is None keeps each simulation's usual value."""
 
     def parallel(self, shares: tuple[float, ...] = ()) -> pd.DataFrame:
         """Every method in Table 1's design, under heavy censoring or else at each of `shares`."""
@@ -114,30 +57,21 @@ class Simulations:
         self, design: str, size: int, effect: float, share: float, methods: tuple[str, ...], usual: int
     ) -> pd.DataFrame:
         trials = self.trials or usual
-        run = _scenario(design, size, self.missing, effect, share, methods, trials, self.seed)
+        run = _scenario(_design(design, size, self.missing), effect, share, methods, trials, self.seed)
         return run.assign(design=design, per_arm=size, effect=effect, share=share, trials=trials)
 
 
+_scenario = lru_cache(paper.scenario)
+
+
+@lru_cache
 def _design(name: str, size: int, missing: float) -> paper.Design:
+    """The same function each time, so that `_scenario` knows it again."""
     if name == "parallel":
         return partial(paper.parallel_trials, size=size, missing=missing)
     if name == "crossover":
         return partial(paper.crossover_trials, subjects=2 * size, missing=missing)
     return partial(paper.spread_trials, size=size, ratio=1.5 if name == "unequal" else 1, missing=missing)
-
-
-@lru_cache
-def _scenario(
-    design: str,
-    size: int,
-    missing: float,
-    effect: float,
-    share: float,
-    methods: tuple[str, ...],
-    trials: int,
-    seed: int,
-) -> pd.DataFrame:
-    return paper.scenario(_design(design, size, missing), effect, share, methods, trials, seed)
 
 
 @lru_cache
