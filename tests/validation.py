@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 from trialgaps.papers import gabapentin
 
-import comparisons_of_curves  # noqa: F401  (it adds to COMPARISONS)
 import comparisons_of_defaults  # noqa: F401  (it adds to COMPARISONS)
-import stress
-import stress_assays
-import stress_periods
-import validation_curves
+import comparisons_of_theophylline  # noqa: F401  (it adds to COMPARISONS)
+import stress_cirrhosis
+import stress_cytokine
+import stress_gabapentin
+import validation_theophylline
 from comparisons import COMPARISONS
 from conftest import ROOT
 from trialgaps import analyse
@@ -127,7 +127,7 @@ def thin_trials():
     def rejects(found, inference=""):
         return t_inference(*found.estimates(True, inference), 0.95).p_value[-1, 0] < 0.05
 
-    for make in (*stress.THIN, stress.worst_leave):
+    for make in (*stress_cirrhosis.THIN, stress_cirrhosis.worst_leave):
 
         def trial(rng, make=make):
             found = analyse("cirrhosis", make(rng))
@@ -148,7 +148,7 @@ def thin_trials():
 
 
 def thin_imputations():
-    for make in (*stress.THIN, stress.worst_leave):
+    for make in (*stress_cirrhosis.THIN, stress_cirrhosis.worst_leave):
 
         def trial(rng, make=make):
             based = analyse(
@@ -166,7 +166,7 @@ def thin_imputations():
 
 def profile_ranges():
     def trial(rng):
-        found = analyse("cirrhosis", stress.opposite_dropout(rng)).details
+        found = analyse("cirrhosis", stress_cirrhosis.opposite_dropout(rng)).details
         ranges = {
             "One odds ratio for both arms": found.profile,
             "An odds ratio for each arm": found.profile_by_arm,
@@ -254,11 +254,11 @@ def judged(rows, truth):
 
 
 def wrong_assays():
-    for make in stress_assays.KINDS:
+    for make in stress_cytokine.KINDS:
 
         def run(rng, n, make=make):
             frame, truth = make(rng, n)
-            found = stress_assays.run(frame).details
+            found = stress_cytokine.run(frame).details
             rows = found.effects.assign(truth=truth)
             if found.study.panel.subject is None:  # the sampler would take hours
                 rows = rows.join(found.analysis.sound.add_prefix("older_"))
@@ -271,7 +271,7 @@ def wrong_assays():
 
 
 def wrong_periods():
-    for make in stress_periods.KINDS:
+    for make in stress_gabapentin.KINDS:
 
         def trial(rng, make=make):
             found = analyse("gabapentin", make(rng))
@@ -284,7 +284,7 @@ def wrong_periods():
 
 
 def wrong_dropout():
-    for make in (stress.heavy_tails, stress.serial, stress.opposite_dropout):
+    for make in (stress_cirrhosis.heavy_tails, stress_cirrhosis.serial, stress_cirrhosis.opposite_dropout):
         rows = repeat(lambda rng, make=make: analyse("cirrhosis", make(rng)).primary.iloc[0], 1000)
         yield "cirrhosis", kind(make), rows.estimate.count(), *judged(rows, 0), "", ""
 
@@ -298,7 +298,7 @@ def small_p_values():
     ):
 
         def run(rng, trials, settings=(design, n, share)):
-            return stress_assays.run(stress_assays.null_panel(rng, trials, *settings)[0]).primary
+            return stress_cytokine.run(stress_cytokine.null_panel(rng, trials, *settings)[0]).primary
 
         p = simulate(run, 20_000, SEED, 500).p_value.dropna()
         found = (f"{(p < level).sum():,} / {level * len(p):,.0f}" for level in (0.05, 0.005, 0.0005))
@@ -307,10 +307,10 @@ def small_p_values():
 
 def as_censoring_vanishes():
     for design, n, effect in (("visits", 20, 1.3), ("visits", 80, 0.65), ("crossover", 20, 0.72)):
-        frame = stress_assays.null_panel(np.random.default_rng(SEED), 300, design, n, 1e-9)[0]
+        frame = stress_cytokine.null_panel(np.random.default_rng(SEED), 300, design, n, 1e-9)[0]
         y = frame.filter(like="M").add(effect * ((frame.arm == "Drug") & (frame.visit != "Baseline")), axis=0)
         limit = np.sort(y, axis=0)[:2].mean(axis=0)
-        whole, cut = (stress_assays.run(frame.assign(**own)).primary.p_value for own in (y, y - limit))
+        whole, cut = (stress_cytokine.run(frame.assign(**own)).primary.p_value for own in (y, y - limit))
         ratios = np.quantile(cut / whole, [0.05, 0.5, 0.95])
         label = "A crossover" if design == "crossover" else "A baseline and 2 visits"
         yield f"{label}; {n} subjects", f"{whole.median():.4f}", *(f"{ratio:.2f}" for ratio in ratios)
@@ -496,7 +496,8 @@ SECTIONS = {
         ),
         (
             "Last, the selection model's profile in 200 trials of another kind:"
-            f" {kind(stress.opposite_dropout)}. The true odds ratios per SD are about 2.7 and its inverse."
+            f" {kind(stress_cirrhosis.opposite_dropout)}. The true odds ratios per SD are about 2.7 and its"
+            " inverse."
         ),
         table(["Profile", "Its estimates' range holds the true effect, %"], profile_ranges()),
     ],
@@ -507,14 +508,14 @@ SECTIONS = {
             " the root mean square of the log of the imputed AUC over the whole curve's. The last column is"
             " that error for log-linear interpolation. No method is meant to hold in the last row."
         ),
-        table(["Trial", *validation_curves.COLUMNS], validation_curves.synthetic()),
+        table(["Trial", *validation_theophylline.COLUMNS], validation_theophylline.synthetic()),
     ],
     "Very few curves": lambda: [
         (
             "The same trials with fewer subjects. The mean-curve model needs 4 curves. With fewer, gaps are"
             " filled by log-linear interpolation, with errors as large as its leave-one-out errors."
         ),
-        table(["Trial", "Subjects", *validation_curves.COLUMNS], validation_curves.too_few()),
+        table(["Trial", "Subjects", *validation_theophylline.COLUMNS], validation_theophylline.too_few()),
     ],
     "Real curves": lambda: [
         (
@@ -524,12 +525,12 @@ SECTIONS = {
             " the R package ncarbe. Only `Theoph` is bundled, so this section is rewritten only if `PK_FILES`"
             " names a folder with `indometh.csv`, `crossover_pk.csv` and `winnonlin_results.csv`."
         ),
-        table(["Study", *validation_curves.COLUMNS], validation_curves.real()),
+        table(["Study", *validation_theophylline.COLUMNS], validation_theophylline.real()),
         (
             "With nothing deleted, each subject's Cmax, Tmax, half-life, AUClast and AUC to infinity are held"
             " against WinNonlin's, as published in asancpt/NonCompart-tests."
         ),
-        table(["Study", "`auc_method`", "Values", "Largest difference"], validation_curves.winnonlin()),
+        table(["Study", "`auc_method`", "Values", "Largest difference"], validation_theophylline.winnonlin()),
     ],
     "Coverage for curves": lambda: [
         (
@@ -559,7 +560,7 @@ def rewrite(heading, text):
 
 if __name__ == "__main__":
     for heading, parts in SECTIONS.items():
-        if heading == "Real curves" and not validation_curves.FOLDER:
+        if heading == "Real curves" and not validation_theophylline.FOLDER:
             continue
         if any(word in heading for word in sys.argv[1:] or [""]):
             rewrite(heading, "\n\n".join(parts()))

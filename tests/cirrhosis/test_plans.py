@@ -9,7 +9,7 @@ import pytest
 import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 
-import stress
+import stress_cirrhosis as stress
 import trials
 from conftest import REFERENCE
 from trialgaps import InputError, analyse

@@ -11,7 +11,7 @@ import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 
-import stress
+import stress_cirrhosis as stress
 import trials
 from trialgaps import analyse
 from trialgaps.cirrhosis.report.answer import assumption, in_short

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-import stress_assays as stress
+import stress_cytokine as stress
 from trialgaps import InputError, analyse
 from trialgaps.cytokine.lesson import paper
 from trialgaps.stats import censored_regression

@@ -9,7 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 
-import stress_periods as stress
+import stress_gabapentin as stress
 from trialgaps import analyse
 from trialgaps.gabapentin.lesson import paper
 from trialgaps.gabapentin.model.hotdeck import nearest_neighbour

@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-import comparisons_of_curves  # noqa: F401  (it adds to COMPARISONS)
 import comparisons_of_defaults  # noqa: F401  (it adds to COMPARISONS)
+import comparisons_of_theophylline  # noqa: F401  (it adds to COMPARISONS)
 from comparisons import COMPARISONS
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-import stress_curves
+import stress_theophylline
 from conftest import ROOT
 from trialgaps import InputError, analyse
 from trialgaps.theophylline.model.mean_curve import fit_mean_curve
@@ -42,16 +42,16 @@ def censored_crossover():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("make", stress_curves.KINDS[:4])
+@pytest.mark.parametrize("make", stress_theophylline.KINDS[:4])
 def test_a_gapped_curves_area_is_covered_and_beats_interpolation(make):
     """One large trial, for speed. docs/validation.md has many trials of 12 subjects."""
-    found = stress_curves.judge(*make(np.random.default_rng(0), 200))
+    found = stress_theophylline.judge(*make(np.random.default_rng(0), 200))
     assert found["auc"] > 0.95 - 3 * (0.95 * 0.05 / 100) ** 0.5
     assert found["error"] < found["interpolation"]
 
 
 def test_the_headline_names_the_method_and_the_older_model_keeps_its_rows():
-    frame, lost = stress_curves.slow_tail(np.random.default_rng(1))
+    frame, lost = stress_theophylline.slow_tail(np.random.default_rng(1))
     found = run(frame.assign(conc=frame.conc.mask(lost)))
     assert "mean-curve model" in found.headline
     filled = found.imputed.query("imputed").groupby(".id").conc.median()
@@ -66,7 +66,7 @@ def test_the_thesiss_cases_keep_the_one_compartment_model(case):
 
 def test_results_below_a_limit_count_in_the_fit():
     """Two thirds of the last samples are censored. Taken as missing, they would be imputed far too high."""
-    frame, _ = stress_curves.own_elimination(np.random.default_rng(2), 30)
+    frame, _ = stress_theophylline.own_elimination(np.random.default_rng(2), 30)
     last = (frame.time == 24).to_numpy()
     limit = frame.conc[last].quantile(2 / 3)
     read = run(frame, lloq=limit).details.study.curves
@@ -265,6 +265,6 @@ def test_a_covariates_bands_mark_no_result():
 
 
 def test_gaps_before_a_first_dose_are_not_said_to_be_imputed():
-    frame, _ = stress_curves.slow_tail(np.random.default_rng(0))
+    frame, _ = stress_theophylline.slow_tail(np.random.default_rng(0))
     found = run(frame.assign(conc=frame.conc.mask(frame.time == 0)))
     assert "No sample after the dose is missing" in found.headline

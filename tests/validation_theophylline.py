@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-import stress_curves
+import stress_theophylline
 from conftest import ROOT
 from trialgaps import analyse
 from trialgaps.page.text import rate
@@ -36,7 +36,7 @@ def cells(make, trials, **parameters):
     def trial(rng):
         frame, lost = make(rng)
         return (
-            stress_curves.judge(frame, lost, seed=int(rng.integers(2**31)), **parameters)
+            stress_theophylline.judge(frame, lost, seed=int(rng.integers(2**31)), **parameters)
             if lost.any()
             else {}
         )
@@ -51,12 +51,12 @@ def cells(make, trials, **parameters):
 
 
 def synthetic():
-    for make in stress_curves.KINDS:
+    for make in stress_theophylline.KINDS:
         yield make.__doc__.removesuffix("."), *cells(make, 100)
 
 
 def too_few():
-    for make in stress_curves.KINDS[:5]:
+    for make in stress_theophylline.KINDS[:5]:
         for n in (2, 3, 4):
             yield make.__doc__.removesuffix("."), n, *cells(partial(make, n=n), 100)
 
