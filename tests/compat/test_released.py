@@ -12,6 +12,7 @@ import re
 import shutil
 import subprocess
 import sys
+from types import MethodType
 
 import matplotlib
 import nbformat
@@ -239,7 +240,10 @@ for statement in sys.argv[1:]:
 
 @pytest.mark.parametrize("name", SIGNATURES)
 def test_a_released_callable_takes_its_released_arguments(name):
-    then, now = released_signature(name).parameters.values(), inspect.signature(pkgutil.resolve_name(name))
+    then, now = list(released_signature(name).parameters.values()), pkgutil.resolve_name(name)
+    if then and then[0].name == "self":  # a method is called on an instance, whatever it calls that
+        then, now = then[1:], MethodType(now, object())
+    now = inspect.signature(now)
     positional = [p.name for p in then if p.kind == p.POSITIONAL_OR_KEYWORD]
     named = {p.name: p.name for p in then if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
     by_position = now.bind(*positional, **{key: key for key in named if key not in positional})
