@@ -69,12 +69,23 @@ def test_there_is_no_circle_among_modules():
     assert set(TopologicalSorter(graph).static_order()) == set(graph)
 
 
+def test_a_paper_is_imported_only_by_itself_and_by_compat():
+    assert not {(m, s) for m, s in EDGES if folder(s) in PAPERS and folder(m) not in (folder(s), "compat")}
+
+
 def test_only_the_root_imports_compat():
     assert {folder(m) for m, s in EDGES if folder(s) == "compat"} - {"compat"} == {""}
 
 
 @pytest.mark.parametrize(
-    ("name", "allowed"), [("stats", ()), ("files", ()), ("publish", ()), ("page", ("stats", "files", "read"))]
+    ("name", "allowed"),
+    [
+        ("stats", ()),
+        ("files", ()),
+        ("publish", ()),
+        ("read", ("files",)),
+        ("page", ("stats", "files", "read")),
+    ],
 )
 def test_a_shared_folder_imports_only_those_below_it(name, allowed):
     assert {folder(s) for m, s in EDGES if folder(m) == name} <= {"", name, *allowed}
@@ -150,3 +161,28 @@ def test_the_registry_loads_no_numerical_library():
     code = "import sys, trialgaps.catalogue; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert "trialgaps.cirrhosis" in loaded.split() and not {"numpy", "pandas"} & set(loaded.split())
+
+
+def test_nothing_uses_the_private_members_of_a_result_but_itself():
+    private = {name for name in vars(trialgaps.Result) if re.match("_[a-z]", name)} | {"_inputs", "_study"}
+    assert not [
+        (module, node.attr)
+        for module, tree in TREES.items()
+        for node in ast.walk(tree)
+        if isinstance(node, ast.Attribute) and node.attr in private and ast.unparse(node.value) != "self"
+    ]
+
+
+def branches(function):
+    """Cyclomatic complexity as radon counts it. Unlike ruff's count, it includes the ways within a line."""
+    ways = 1
+    for node in ast.walk(function):
+        ways += isinstance(node, ast.If | ast.IfExp | ast.For | ast.While | ast.ExceptHandler | ast.Assert)
+        ways += len(node.values) - 1 if isinstance(node, ast.BoolOp) else 0
+        ways += 1 + len(node.ifs) if isinstance(node, ast.comprehension) else 0
+    return ways
+
+
+def test_no_function_branches_over_twenty_ways():
+    functions = [(m, node) for m in TREES for node in ast.walk(TREES[m]) if isinstance(node, ast.FunctionDef)]
+    assert not {f"{m}.{node.name}": branches(node) for m, node in functions if branches(node) > 20}

@@ -11,7 +11,6 @@ from trialgaps.arrays import Floats, Integers
 from trialgaps.errors import unused
 from trialgaps.files.cells import readings
 from trialgaps.followers import followers
-from trialgaps.read.results import share_of_results
 from trialgaps.read.table import Table
 
 RESULT_COLUMNS = ["outcome", "method", "term", "estimate", "se", "df", "lower", "upper", "p_value"]
@@ -38,9 +37,9 @@ def long_layout(
     columns are added to a long file only. `baseline` is each row's, for columns such as a change from it.
     """
     cells = table.cells.copy()
-    for column in table.reading.numeric.intersection(cells.columns) - outcomes.keys():
+    for column in table.numeric.intersection(cells.columns) - outcomes.keys():
         cells[column] = table.numbers(column)
-    others = {column: table.glance(column) for column in _may_follow(table) if len(outcomes) == 1}
+    others = {column: table[column].as_numbers for column in _may_follow(table) if len(outcomes) == 1}
     if baseline is None:
         baseline = np.full(len(cells), np.nan)
     if table.wide is None:
@@ -80,8 +79,8 @@ def _typed(column: pd.Series, is_label: bool) -> Any:
 
 def _may_follow(table: Table) -> list[str]:
     """The columns that are not part of the design, and hold nothing but results."""
-    others = [c for c in table.columns if c not in table.roles.values() and c not in table.reading.numeric]
-    return [column for column in others if share_of_results(table, column) == 1]
+    others = [c for c in table.columns if c not in table.roles.values() and c not in table.numeric]
+    return [column for column in others if table[column].share_of_results == 1]
 
 
 def on_rows(table: Table, rows: Integers, given: Floats, completions: Floats) -> Floats:

@@ -4,8 +4,7 @@ import os
 import pickle
 import re
 import textwrap
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,15 +13,13 @@ import pandas as pd
 from markupsafe import Markup
 
 from trialgaps.bundle import AUTO
-from trialgaps.catalogue import DATASETS, find_notebook
-from trialgaps.errors import InputError, Message, joined
-from trialgaps.notebook import Notebook
+from trialgaps.catalogue import DATASETS
+from trialgaps.errors import InputError, joined
 from trialgaps.page import reading as words
 from trialgaps.publish.folder import private_folder
 from trialgaps.publish.run import Job, run
-from trialgaps.read.source import Source
-from trialgaps.settings import SIMULATION_RULES, TABLES, declared, settle
-from trialgaps.study import load, open_sources
+from trialgaps.settings import SIMULATION_RULES, TABLES, declared
+from trialgaps.study import Inputs, worded
 
 
 def analyse(notebook: str, data: str | os.PathLike[str] | pd.DataFrame = "", **parameters: Any) -> "Result":
@@ -34,46 +31,28 @@ def analyse(notebook: str, data: str | os.PathLike[str] | pd.DataFrame = "", **p
     return Result.of(notebook, {"data": data, **parameters})
 
 
-@contextmanager
-def _worded(shell: bool) -> Iterator[None]:
-    """Have an error name its parameters as the caller writes them."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(error.message.worded(shell)) from None
-
-
 class Result:
     """What `analyse` found. Each part is computed when it is first asked for."""
 
-    def __init__(
-        self, notebook: Notebook, settings: Mapping[str, Any], sources: Mapping[str, Source], shell: bool
-    ) -> None:
-        self._notebook, self._settings, self._sources, self._shell = notebook, settings, sources, shell
-        self._inputs = [
-            Path(settings[t]).expanduser().resolve()
-            for t in sources
-            if isinstance(settings[t], str) and not sources[t].dataset
-        ]
-        with _worded(shell):
-            self._study = load(notebook, settings, sources)
+    def __init__(self, inputs: Inputs) -> None:
+        self._inputs, self._study = inputs, inputs.study
 
     @classmethod
     def of(cls, notebook: str, parameters: Mapping[str, Any], shell: bool = False) -> "Result":
-        with _worded(shell):
-            found = find_notebook(notebook)
-            settings = settle(found, parameters)
-            return cls(found, settings, open_sources(found, settings), shell)
+        return cls(Inputs.of(notebook, parameters, shell))
 
     @cached_property
     def details(self) -> Any:
-        """The fitted models and the report's tables, which the notebooks show. Not a stable interface."""
-        return self._notebook.details()(self._study, self._settings)
+        """The fitted models and the report's tables, which the notebooks show.
+
+        Every name on it that a released notebook uses keeps working. Its other names may change.
+        """
+        return self._inputs.notebook.details()(self._study, self._inputs.settings)
 
     @cached_property
     def reading(self) -> pd.DataFrame:
         """How the data were understood: a row for each column, each decision and each doubt."""
-        return words.reading(self._study, self._shell)
+        return words.reading(self._study, self._inputs.shell)
 
     @property
     def comparison(self) -> str:
@@ -102,12 +81,12 @@ class Result:
     @cached_property
     def warnings(self) -> list[str]:
         """The doubts about the data, and those about every fit. This runs all the fits."""
-        return self._word([*self._study.table.warnings, *self._ask("warnings")])
+        return self._inputs.warnings(self._ask("warnings"))
 
     def save(self, folder: str | os.PathLike[str] | None = None, edition: str | None = None) -> Path:
         """Write the folder that `trialgaps run` writes, and return it."""
-        with _worded(self._shell):
-            return self._run(folder, edition)[0]
+        with worded(self._inputs.shell):
+            return _write(self._inputs, folder, edition)[0]
 
     def __repr__(self) -> str:
         headline, comparison, warnings, more = self._summary()
@@ -125,7 +104,7 @@ class Result:
 
     def _summary(self) -> tuple[str, str, list[str], str]:
         headline = f"On synthetic data: {self.headline}" if self._study.table.synthetic else self.headline
-        warnings = self._word([*self._study.table.warnings, *self._ask("primary_warnings")])
+        warnings = self._inputs.warnings(self._ask("primary_warnings"))
         more = (
             "More in .reading, .primary, .results, .imputed and .warnings. .save(folder) writes the report."
         )
@@ -137,44 +116,34 @@ class Result:
         )
 
     def _ask(self, part: str) -> Any:
-        with _worded(self._shell):
+        with worded(self._inputs.shell):
             return getattr(self.details, part)()
 
-    def _word(self, texts: Any) -> list[str]:
-        return [Message(text).worded(self._shell) for text in texts]
 
-    def _shareable(self) -> dict[str, Any]:
-        """The settings, with each file named without its folder."""
-        names = {role: source.name for role, source in self._sources.items()}
-        if self._sources["data"].dataset:
-            names["data"] = self._settings["data"] or self._notebook.default_data
-        return {**self._settings, **names}
-
-    def _run(
-        self, folder: str | os.PathLike[str] | None, edition: str | None, progress: bool = False
-    ) -> tuple[Path, dict[str, Any]]:
-        settings, data = self._shareable(), self._settings["data"]
-        edition = edition or ("walkthrough" if isinstance(data, str) and not data else "report")
-        if edition not in ("report", "walkthrough"):
-            raise InputError(f"edition must be report or walkthrough, not {edition!r}.")
-        defaults = declared(self._notebook)
-        idle = [n for n in SIMULATION_RULES if n in defaults and settings[n] != defaults[n].default]
-        if idle and edition == "report":
-            raise InputError(
-                f"Only the walkthrough's simulations use {joined(idle)}, and a report on a file has none."
-                " Leave that out, or ask for the walkthrough edition."
-            )
-        out = (
-            Path(folder).expanduser()
-            if folder
-            else private_folder(f"{self._notebook.name}-{Path(settings['data']).stem}")
+def _write(
+    inputs: Inputs, folder: str | os.PathLike[str] | None, edition: str | None, progress: bool = False
+) -> tuple[Path, dict[str, Any]]:
+    """Write the output folder. Returns it and the contents of its run.json."""
+    notebook, settings, data = inputs.notebook, inputs.shareable(), inputs.settings["data"]
+    edition = edition or ("walkthrough" if isinstance(data, str) and not data else "report")
+    if edition not in ("report", "walkthrough"):
+        raise InputError(f"edition must be report or walkthrough, not {edition!r}.")
+    defaults = declared(notebook)
+    idle = [n for n in SIMULATION_RULES if n in defaults and settings[n] != defaults[n].default]
+    if idle and edition == "report":
+        raise InputError(
+            f"Only the walkthrough's simulations use {joined(idle)}, and a report on a file has none."
+            " Leave that out, or ask for the walkthrough edition."
         )
-        if any(path.parent == out.resolve() for path in self._inputs):
-            raise InputError(f"The input is inside the output folder {out}. Choose another with --out.")
-        # The notebook is handed the tables that were read here, so it cannot come to another reading.
-        return out, run(
-            self._notebook, settings, edition, out, pickle.dumps((self._sources, self._shell)), progress
-        )
+    out = (
+        Path(folder).expanduser()
+        if folder
+        else private_folder(f"{notebook.name}-{Path(settings['data']).stem}")
+    )
+    if any(path.parent == out.resolve() for path in inputs.files):
+        raise InputError(f"The input is inside the output folder {out}. Choose another with --out.")
+    # The notebook is handed the tables that were read here, so it cannot come to another reading.
+    return out, run(notebook, settings, edition, out, pickle.dumps((inputs.sources, inputs.shell)), progress)
 
 
 def run_job(job: Job, progress: bool = False) -> tuple[Path, dict[str, Any]]:
@@ -184,19 +153,19 @@ def run_job(job: Job, progress: bool = False) -> tuple[Path, dict[str, Any]]:
         path = parameters.get(role)
         if path and isinstance(path, str) and not (role == "data" and path in DATASETS):
             parameters[role] = str((job.base / Path(path).expanduser()).absolute())
-    with _worded(job.shell):
-        return Result.of(job.notebook, parameters, job.shell)._run(job.out, job.edition, progress)
+    with worded(job.shell):
+        return _write(Inputs.of(job.notebook, parameters, job.shell), job.out, job.edition, progress)
 
 
 def check(notebook: str, parameters: Mapping[str, Any]) -> str:
-    """The reading of a file as text, and then a manifest entry with every guess written out."""
-    found = Result.of(notebook, parameters, shell=True)
-    defaults, guesses = declared(found._notebook), found._study.table.reading.guesses
+    """A file's plan as text, and then as a manifest entry with every guess written out."""
+    found = Inputs.of(notebook, parameters, shell=True)
+    defaults, guesses = declared(found.notebook), found.study.table.plan.settings
     entry = {}
-    for name, value in found._settings.items():
+    for name, value in found.settings.items():
         if name in guesses and value in (defaults[name].default, AUTO, [AUTO]):
             entry[name] = defaults[name].check(guesses[name])
         elif value != defaults[name].default:
             entry[name] = value
-    folder = re.sub(r"[^\w-]+", "_", Path(found._shareable()["data"]).stem).strip("-") or "report"
-    return f"{words.as_text(found._study)}\n\n{words.manifest_entry(folder, found._notebook.name, entry)}"
+    folder = re.sub(r"[^\w-]+", "_", Path(found.shareable()["data"]).stem).strip("-") or "report"
+    return f"{words.as_text(found.study)}\n\n{words.manifest_entry(folder, found.notebook.name, entry)}"

@@ -39,7 +39,7 @@ LIMITS = {
 def check_size(name: str, what: str, size: int) -> None:
     limit, remedy = LIMITS[what]
     if size > limit:
-        raise InputError(f"{name} has {size:,} {what}, and the limit is {limit:,}. {remedy}")
+        raise InputError(f"{name} has {size:,} {what}, and the limit is {limit:,}. ", remedy)
 
 
 def check_imputations(name: str, values: int, imputations: int) -> None:

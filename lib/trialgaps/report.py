@@ -16,7 +16,7 @@ from trialgaps.bundle import AUTO
 from trialgaps.catalogue import find_notebook
 from trialgaps.errors import InputError, joined
 from trialgaps.export import write_csv
-from trialgaps.front import Result, analyse
+from trialgaps.front import Result
 from trialgaps.live import HIDE_WALKTHROUGH, Session, State, fingerprint, wants_walkthrough
 from trialgaps.page.figures import show_figure
 from trialgaps.page.reading import column_table, decision_table
@@ -25,6 +25,7 @@ from trialgaps.page.text import each, publish
 from trialgaps.publish.run import INPUTS
 from trialgaps.read.table import Table
 from trialgaps.settings import SIMULATION_RULES, declared, from_namespace
+from trialgaps.study import Inputs
 
 
 class Report:
@@ -55,18 +56,19 @@ class Report:
     def _read(self) -> None:
         settings = from_namespace(self._notebook, self._namespace)
         if self._handed_over:  # the command has read the data already
-            inputs = pickle.loads(Path(self._folder or "", INPUTS).read_bytes())
-            self._found = Result(self._notebook, settings, *inputs)
+            handed = pickle.loads(Path(self._folder or "", INPUTS).read_bytes())
+            self._inputs = Inputs(self._notebook, settings, *handed)
         else:
-            self._found = analyse(self._notebook.name, **settings)
+            self._inputs = Inputs.of(self._notebook.name, settings)
+        self._found = Result(self._inputs)
         self._state = self._fingerprints()
 
     def _fingerprints(self) -> State:
         names = declared(self._notebook).keys() - SIMULATION_RULES.keys()
         return {name: fingerprint(name, self._namespace.get(name)) for name in names}
 
-    @property
-    def found(self) -> Result:
+    def _current(self) -> Inputs:
+        """The inputs, which a live report reads again if a parameter has changed."""
         if self._live and self._state != (now := self._fingerprints()):
             changed = sorted(name for name in now if now[name] != self._state[name])
             try:
@@ -78,6 +80,11 @@ class Report:
                 ) from None
         if self._session:
             self._session.use(self._state)
+        return self._inputs
+
+    @property
+    def found(self) -> Result:
+        self._current()
         return self._found
 
     @property
@@ -90,7 +97,7 @@ class Report:
 
     @property
     def settings(self) -> Mapping[str, Any]:
-        return self.found._settings
+        return self._current().settings
 
     @property
     def walkthrough(self) -> bool:
@@ -124,7 +131,7 @@ class Report:
 
     def answer(self, headline: str, *paragraphs: str, warnings: Iterable[str] = ()) -> None:
         """Show the answer, with the reader's warnings and these. The headline also goes on the index page."""
-        cautions = list(dict.fromkeys(self.found._word([*self._table.warnings, *warnings])))
+        cautions = list(dict.fromkeys(self._current().warnings(warnings)))
         self._summary |= {"headline": headline, "comparison": self.found.comparison, "warnings": cautions}
         compared, rest = self.study.comparison(alone=False), list(filter(None, paragraphs))
         if self._table.synthetic:
@@ -163,7 +170,7 @@ class Report:
 
     def save(self, results: pd.DataFrame, imputed: pd.DataFrame) -> None:
         """Show how to repeat the run and, under the `trialgaps` command, hand over the output files."""
-        settings = self.found._shareable()
+        settings = self._current().shareable()
         simulation = [name for name in settings if name in SIMULATION_RULES]
         if self._live and self.walkthrough:  # these can change without the data being read again
             now = from_namespace(self._notebook, self._namespace)
@@ -179,7 +186,7 @@ class Report:
             f"Made with trialgaps {__version__}, with these settings: {used}. All others were left empty or"
             f" automatic. The input's fingerprint (SHA-256) is {self._table.sha256}."
         )
-        if second := self.found._sources.get("join"):
+        if second := self._inputs.sources.get("join"):
             text += f" That of the file joined to it is {second.sha256}."
         publish(Markup('<p class="colophon">{}</p>').format(text), text)
         if folder := self._folder:

@@ -11,7 +11,10 @@ from numpy.testing import assert_allclose
 
 from conftest import REFERENCE
 from trialgaps import InputError, limits
-from trialgaps.read import results, roles
+from trialgaps.read import results
+from trialgaps.read.problems import Problems
+from trialgaps.read.roles import assign
+from trialgaps.read.status import STATUS
 from trialgaps.read.times import times_of
 from trialgaps.read.trial import Needs, Trial
 from trialgaps.study import load_study
@@ -149,11 +152,12 @@ def test_visits_go_in_time_order():
 
 
 def bounds(found, **settings):
-    defaults = dict.fromkeys(("outcome", "lloq", "uloq", "status"), "auto")
-    trial = Trial(found, Needs(("outcome",), ("lloq", "uloq", "status"), censoring=True), defaults | settings)
-    trial = results.read(roles.assign(trial))
-    trial.reading.stop_if_problems()
-    return np.c_[trial.values["low"][0], trial.values["high"][0]].tolist()
+    roles = (results.OUTCOME, results.LLOQ, results.ULOQ, STATUS)
+    needs = Needs(tuple(role.name for role in roles), ("outcome",), "", censoring=True)
+    trial = Trial(found, needs, dict.fromkeys(needs.roles, "auto") | settings, Problems(found.name))
+    trial = results.read(assign(trial, roles, (), ()))
+    trial.problems.stop_if_any()
+    return np.c_[trial.low[0], trial.high[0]].tolist()
 
 
 @pytest.mark.parametrize(

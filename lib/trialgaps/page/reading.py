@@ -26,16 +26,16 @@ _TOPICS = [
 
 
 def rows_of(study: Study) -> list[tuple[str, str, str, str]]:
-    table, record = study.table, study.table.reading
+    table = study.table
     columns = (
         table.cells.columns.difference(list(table.made), sort=False)
         if table.wide is None
         else table.wide.columns
     )
-    rows = [("column", column, *record.columns[column]) for column in columns]
-    decisions = sorted(record.decisions, key=lambda decision: _TOPICS.index(decision[0]))
+    rows = [("column", column, *table.plan.columns[column]) for column in columns]
+    decisions = sorted(table.decisions, key=lambda decision: _TOPICS.index(decision[0]))
     rows += [("decision", topic, text, "") for topic, text in [*decisions, ("Gaps", study.gaps_in_words())]]
-    rows += [("doubt", "", text, "") for text in record.doubts]
+    rows += [("doubt", "", text, "") for text in table.warnings]
     return rows
 
 

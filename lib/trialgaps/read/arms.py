@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import replace
 
 import pandas as pd
 
@@ -10,10 +9,12 @@ from trialgaps.arrays import Integers
 from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, Message, joined, listing, option
 from trialgaps.files.cells import MISSING
-from trialgaps.limits import check_size
+from trialgaps.limits import LIMITS, check_size
 from trialgaps.read import names
+from trialgaps.read.facts import determines
+from trialgaps.read.roles import Role, Tiers, alike, could_be, worded
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Trial, determines
+from trialgaps.read.trial import AnyTrial, Trial
 
 # Signs of a control arm, the surest first. The first is a whole label; the others are words in one.
 _CONTROLS = (
@@ -33,21 +34,54 @@ def _controls(labels: Sequence[str]) -> list[list[str]]:
     return [tier for tier in tiers if tier]
 
 
-def names_a_control(table: Table, column: str) -> bool:
+def _names_a_control(table: Table, column: str) -> bool:
     """Whether a label is beyond doubt that of a control arm. None or Standard could be anything."""
     sure = r"\b(?:placebo|pbo|vehicle|sham|control|untreated|usual care)\b"
-    labels = table.cells[column].unique()
+    labels = table[column].distinct
     return (table.cells[column] != "").mean() > 0.1 and any(
         re.search(sure, names.words(label)) for label in labels
     )
 
 
-def likeliest(trial: Trial, tiers: list[list[str]]) -> list[list[str]]:
+class Arm(Role):
+    has_labels = True
+    otherwise = Message("If the arms are in another file, add ", option("join", "FILE"), ".")
+
+    def suits(self, trial: Trial, column: str) -> bool:
+        return 2 <= trial.table[column].kinds <= LIMITS["arms"][0] + 1
+
+    def confirmed(self, trial: Trial, tiers: Tiers) -> Tiers:
+        return _likeliest(trial, super().confirmed(trial, tiers))
+
+    def by_values(self, trial: AnyTrial) -> AnyTrial:
+        found = [c for c in worded(trial) if _names_a_control(trial.table, c)] if self.is_open(trial) else []
+        if found and alike(trial, found):
+            return self.take(trial, found[0], "One of its labels names a control arm.")
+        return trial
+
+    def lack(self, trial: Trial) -> str:
+        if not isinstance(join := trial.settings["join"], str) or join:
+            return "no column is recognised as the group."
+        return f"no column is recognised as the arm.{could_be(self.could_be(trial))} " + self.otherwise
+
+    def could_be(self, trial: Trial) -> list[str]:
+        table = trial.table
+        return [c for c in table.free if 1 < table[c].kinds <= 6 and self.is_given(trial, table.level(c))]
+
+    def is_given(self, trial: Trial, level: Integers) -> bool:
+        """Whether these levels fall on the rows as an allocation to arms would."""
+        return "subject" not in trial.roles or determines(trial.level("subject"), level)
+
+
+ARM = Arm("group", "Arm")
+
+
+def _likeliest(trial: Trial, tiers: Tiers) -> Tiers:
     """The columns that could hold the arms, with a warning if the choice between them matters."""
     table, columns = trial.table, list(dict.fromkeys(column for tier in tiers for column in tier))
     if not columns or re.fullmatch("trt(?:01)?[pa]", names.stem(columns[0])) or columns[0] == "ARM":
         return tiers
-    controlled = [column for column in columns if names_a_control(table, column)]
+    controlled = [column for column in columns if _names_a_control(table, column)]
     chosen = (controlled or columns)[0]
     rivals = [c for c in columns if not determines(table.level(chosen), table.level(c))]
     if not rivals or (len(tiers[0]) > 1 and len(controlled) != 1):
@@ -62,10 +96,8 @@ def likeliest(trial: Trial, tiers: list[list[str]]) -> list[list[str]]:
     return [[chosen]]
 
 
-def fill(trial: Trial) -> Trial:
+def fill(trial: AnyTrial) -> AnyTrial:
     """Give each row its arm, which need only be written once for a subject."""
-    if not trial.needs.has("group"):
-        return trial
     column = trial.column("group")
     if "subject" in trial.needs.required:
         trial.column("subject")  # without it, an arm that is written once would seem to be lacking
@@ -82,11 +114,11 @@ def fill(trial: Trial) -> Trial:
             )
         filled = trial.per_subject(arm, column)
         if arm.isna().any():
-            trial = trial.on(trial.table.put(column, pd.Series(filled).fillna("")))
+            trial = trial.put(column, pd.Series(filled).fillna(""))
             trial.reading.note(
                 "Arms", f"Where {column} is empty, the arm was copied from the same subject's other rows."
             )
-    failed = trial.table.each(column, lambda label: bool(re.fullmatch(_NO_ARM, label, re.IGNORECASE)))
+    failed = trial.table[column].each(lambda label: bool(re.fullmatch(_NO_ARM, label, re.IGNORECASE)))
     trial = trial.leave_out(failed, "of subjects who were never assigned to an arm")
     lacking = (trial.text("group") == "").to_numpy()
     if lacking.mean() > 0.5:
@@ -96,25 +128,17 @@ def fill(trial: Trial) -> Trial:
     return trial.leave_out(lacking, f"with no {column}", "")
 
 
-def order(trial: Trial) -> Trial:
-    """Put the reference arm first."""
-    if not trial.needs.has("group"):
-        return trial
-    table, column, asked = trial.table, trial.column("group"), trial.settings["reference"]
-    if trial.needs.panel:  # a baseline sample may be labelled as having no treatment yet
-        table = table.keep(~trial.before_treatment)
+def order(trial: AnyTrial, treated: Table | None = None) -> AnyTrial:
+    """Put the reference arm first. `treated` holds the rows that have an arm, if not all do."""
+    table, column, asked = treated or trial.table, trial.column("group"), trial.settings["reference"]
     labels, arm = table.labels(column)
     check_size(table.name, "arms", len(labels))
-    if len(labels) < 2 and trial.needs.panel:
-        trial.reading.note("Arms", "There is one group, so no arms are compared.")
-        return replace(trial, arms=labels)
     if len(labels) < 2:
         raise trial.problem(f"column {column!r} holds one arm, {labels[0]!r}. Two or more are needed.")
     if asked in (AUTO, ""):
-        reference = _guess_reference(trial, labels)
-    elif (rows := table.holds(column, asked)).any():
-        reference = labels[arm[rows][0]]
-        trial.reading.note("Arms", f"The reference arm is {reference}, as set by the parameter reference.")
+        reference, why = _guess_reference(trial, labels)
+    elif (rows := table[column].holds(asked)).any():
+        reference, why = labels[arm[rows][0]], "as set by the parameter reference."
     else:
         raise InputError(f"reference is {asked!r}, but the arms are {listing(map(repr, labels))}.")
     if len(labels) > 2 and (odd := [label for label in labels if label.casefold() in MISSING]):
@@ -123,33 +147,34 @@ def order(trial: Trial) -> Trial:
             option("where", f"{column}!={odd[0]}"),
             ".",
         )
-    trial.reading.guesses["reference"] = reference
-    return replace(trial, arms=(reference, *(label for label in labels if label != reference)))
+    if why:
+        trial = trial.decide("Arms", f"The reference arm is {reference}, {why}")
+    ordered = (reference, *(label for label in labels if label != reference))
+    return trial.state(reference=reference).with_plan(arms=ordered)
 
 
-def _guess_reference(trial: Trial, labels: Sequence[str]) -> str:
+def _guess_reference(trial: Trial, labels: Sequence[str]) -> tuple[str, str]:
+    """The likeliest arm and the reason, or no reason but a warning."""
     tiers = _controls(labels)
     likely = tiers[0] if tiers else labels
     if len(likely) == 1:
-        trial.reading.note(
-            "Arms",
-            f"The reference arm is {likely[0]}, because its name suggests a control. To compare with another"
-            " arm, name it in the parameter reference.",
+        return likely[0], (
+            "because its name suggests a control. To compare with another arm, name it in the parameter"
+            " reference."
         )
-    else:
-        why = "Several arms have" if tiers else "No arm has"
-        trial.reading.warn(
-            f"{why} the name of a control, so {likely[0]} is taken as the reference arm only because it sorts"
-            " first by name. Confirm with ",
-            option("reference", likely[0]),
-            ", or name another arm there.",
-        )
-    return likely[0]
+    why = "Several arms have" if tiers else "No arm has"
+    trial.reading.warn(
+        f"{why} the name of a control, so {likely[0]} is taken as the reference arm only because it sorts"
+        " first by name. Confirm with ",
+        option("reference", likely[0]),
+        ", or name another arm there.",
+    )
+    return likely[0], ""
 
 
 def refuse_small(trial: Trial, sizes: Integers, what: str) -> None:
     if sizes.min() < 2:
-        arm = trial.arms[int(sizes.argmin())]
+        arm = trial.plan.arms[int(sizes.argmin())]
         advice = option("where", f"{trial.roles['group']}!={arm}")
-        remedy = Message(" Leave it out with ", advice, ".") if len(trial.arms) > 2 else ""
+        remedy = Message(" Leave it out with ", advice, ".") if len(trial.plan.arms) > 2 else ""
         raise trial.problem(f"arm {arm!r} has fewer than 2 {what}.", remedy)

@@ -1,6 +1,7 @@
 """The conventions of CDISC's ADaM and SDTM: flags, derived rows, and results written as text."""
 
 import re
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,10 @@ import pandas as pd
 from trialgaps.arrays import Flags
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, agree, count, joined, listing, option
-from trialgaps.files.cells import split_result
 from trialgaps.read import names
+from trialgaps.read.facts import determines
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Trial, determines
+from trialgaps.read.trial import AnyTrial, Trial
 
 ANALYSIS_FLAG = r"anl\d*f[ln]|analysis(?:record)?flag\d*"
 _BASELINE_FLAGS = ("ABLFL", "[A-Z]{2}BLFL", "[A-Z]{2}LOBXFL")
@@ -40,30 +41,26 @@ _EXCLUSIONS = "(?:excl|excluded?|exclusion|ignored?|omit|ncax|pksumx)(?:f|fl|fn|
 def _baseline_flag(table: Table) -> str | None:
     found = [table.standard(name) for name in _BASELINE_FLAGS]
     found += names.called(table.columns, "is(?:baseline|bl)|(?:baseline|bl)(?:fl|flag)")
-    return next((column for column in found if column and table.yes(column).any()), None)
+    return next((column for column in found if column and table[column].yes.any()), None)
 
 
 def baseline_rows(table: Table) -> Flags:
     column = _baseline_flag(table)
-    return table.yes(column) if column else np.zeros(len(table.cells), dtype=bool)
+    return table[column].yes if column else np.zeros(len(table.cells), dtype=bool)
 
 
-def find_baseline_flag(trial: Trial) -> Trial:
-    if not trial.needs.occasion or trial.settings.get("baseline_visit", AUTO) != AUTO:
+def find_baseline_flag(trial: AnyTrial) -> AnyTrial:
+    if trial.settings.get("baseline_visit", AUTO) != AUTO:
         return trial
     table = trial.table
-    plain = [
-        c
-        for c in names.called(table.free, "baseline")
-        if table.is_flag(c) and np.isnan(table.glance(c)).all()
-    ]
+    plain = [c for c in names.called(table.free, "baseline") if table[c].is_flag and table[c].is_text]
     if not (column := _baseline_flag(table) or next(iter(plain), None)):
         return trial
-    trial.reading.take(column, "Baseline flag", "It marks each subject's baseline row.")
-    return trial.with_values(flagged=table.yes(column))
+    trial = trial.use(column, "Baseline flag", "It marks each subject's baseline row.")
+    return replace(trial, flagged=table[column].yes)
 
 
-def derived_rows(trial: Trial) -> Trial:
+def derived_rows(trial: AnyTrial) -> AnyTrial:
     """A derived row that carries a value forward or makes one up is no observation.
 
     One that averages a visit's readings is, and one that stands for a result beyond a limit says so.
@@ -71,10 +68,10 @@ def derived_rows(trial: Trial) -> Trial:
     table = trial.table
     if not (column := table.standard("DTYPE") or table.standard("[A-Z]{2}DRVFL")):
         return trial
-    trial.reading.take(
+    trial = trial.use(
         column, "Mark of a derived row", "In CDISC files it marks rows that were calculated, not observed."
     )
-    kinds = table.cells[column].str.upper().mask(table.is_missing(column), "")
+    kinds = table.cells[column].str.upper().mask(table[column].missing, "")
     summary = kinds.str.fullmatch(_SUMMARIES).to_numpy()
     filled_in = kinds.str.fullmatch(_FILLED_IN).to_numpy()
     marks = _stand_in_marks(trial, kinds.mask(summary | filled_in, ""))
@@ -82,17 +79,17 @@ def derived_rows(trial: Trial) -> Trial:
     if flag := analysis_flag(trial):  # such as the worst reading of a visit, but not of the whole trial
         visit = trial.level("subject", trial.needs.occasion, "analyte")
         beside_source = np.bincount(visit, ~derived)[visit] > 0
-        summary = summary | (derived & ~filled_in & ~stand_in & ~copy & table.yes(flag) & beside_source)
+        summary = summary | (derived & ~filled_in & ~stand_in & ~copy & table[flag].yes & beside_source)
     if stand_in.any() and trial.needs.censoring and trial.outcomes:
         trial = _mark_stand_ins(trial, kinds, marks)
-    made_up = derived & ~(summary | stand_in | copy | trial.values.get("flagged", False))
+    made_up = derived & ~(summary | stand_in | copy | trial.among(trial.flagged))
     unknown = made_up & ~filled_in & ~kinds.isin(["MINIMUM", "MAXIMUM"]).to_numpy()
     advice = (
         Message("If such rows are real observations, add ", option("ignore", column), ".")
         if unknown.any()
         else None
     )
-    trial = trial.with_values(derived=derived, summary=summary, stand_in=stand_in)
+    trial = replace(trial, derived=derived, summary=summary, stand_in=stand_in)
     return trial.leave_out(
         made_up, f"that {column} marks as derived ({listing(kinds[made_up].unique())}), not observed", advice
     )
@@ -105,15 +102,17 @@ def _stand_in_marks(trial: Trial, kinds: pd.Series) -> Any:
     )
     for role, mark, beyond in (("lloq", "<", np.less_equal), ("uloq", ">", np.greater_equal)):
         if role in trial.roles and trial.outcomes:
-            at_limit = beyond(trial.table.glance(trial.outcomes[0]), trial.table.glance(trial.roles[role]))
+            at_limit = beyond(
+                trial.table[trial.outcomes[0]].as_numbers, trial.table[trial.roles[role]].as_numbers
+            )
             marks = np.where((marks == "") & ~kinds.isin(["", "COPY"]) & at_limit, mark, marks)
     return marks
 
 
-def _mark_stand_ins(trial: Trial, kinds: pd.Series, marks: Any) -> Trial:
+def _mark_stand_ins(trial: AnyTrial, kinds: pd.Series, marks: Any) -> AnyTrial:
     """Write each as a censored result. With no column of limits, its kind and value may give the limit."""
     table, column = trial.table, trial.outcomes[0]
-    limits = table.glance(column) * kinds.str.removeprefix("COPY/").map(_LIMIT_OVER_VALUE).to_numpy(float)
+    limits = table[column].as_numbers * kinds.str.removeprefix("COPY/").map(_LIMIT_OVER_VALUE).to_numpy(float)
     text = table.cells[column].to_numpy(dtype=object, copy=True)
     for row in np.flatnonzero(marks != ""):
         known = ("lloq" if marks[row] == "<" else "uloq") in trial.roles
@@ -123,10 +122,10 @@ def _mark_stand_ins(trial: Trial, kinds: pd.Series, marks: Any) -> Trial:
         "Some derived rows hold a substitute number for a result beyond the assay's limit. They were read as"
         " beyond the limit, not as measured values.",
     )
-    return trial.on(table.put(column, text))
+    return trial.put(column, text)
 
 
-def written_results(trial: Trial) -> Trial:
+def written_results(trial: AnyTrial) -> AnyTrial:
     """A mark such as <BLQ stands in the text result, while the numeric one is empty, zero or a stand-in."""
     table, outcome = trial.table, trial.roles.get("outcome", "")
     if not re.fullmatch(r"AVALC?|[A-Z]{2}STRES[CN]", outcome.upper()):
@@ -138,21 +137,20 @@ def written_results(trial: Trial) -> Trial:
         return trial
     result, marked = table.cells[number].to_numpy(dtype=object), np.zeros(len(table.cells), dtype=bool)
     for column in texts:
-        marks = table.each(column, lambda cell: split_result(cell)[0], object)
-        beyond = np.isin(marks, ["<", ">"])
+        marks, beyond = table[column].marks, table[column].beyond
         if beyond.any() or is_text:
-            trial.reading.take(
+            trial = trial.use(
                 number if is_text else column,
                 "Another form of the outcome",
                 "CDISC files hold each result twice, as a number and as text.",
             )
         if trial.needs.censoring:
             # The analysis value may be in other units, and then only the mark carries over.
-            written, analysed = table.glance(column), table.glance(number)
+            written, analysed = table[column].as_numbers, table[number].as_numbers
             same = not (np.abs(written - analysed) > 0.1 * np.abs(analysed))[analysed != 0].any()
             result = np.where(beyond, table.cells[column] if same else marks, result)
         if is_text:
-            result = np.where(table.is_missing(number) & ~beyond, table.cells[column], result)
+            result = np.where(table[number].missing & ~beyond, table.cells[column], result)
         marked |= beyond
     if marked.any() and trial.needs.censoring:
         trial.reading.note(
@@ -165,7 +163,7 @@ def written_results(trial: Trial) -> Trial:
             f"In {joined(texts)}, {count(marked.sum(), 'result')} {agree(marked.sum(), 'is', 'are')} marked"
             f" as beyond a limit. This analysis cannot allow for limits, so it takes {number} as it stands."
         )
-    return trial.on(table.put(outcome, result))
+    return trial.put(outcome, result)
 
 
 def _filtered(trial: Trial) -> list[str]:
@@ -177,15 +175,15 @@ def analysis_flag(trial: Trial) -> str | None:
     if any(re.fullmatch(ANALYSIS_FLAG, name) for name in _filtered(trial)):
         return None
     flags = names.called(trial.table.columns, ANALYSIS_FLAG)
-    return min((flag for flag in flags if trial.table.yes(flag).any()), key=str.upper, default=None)
+    return min((flag for flag in flags if trial.table[flag].yes.any()), key=str.upper, default=None)
 
 
-def warn_of_flags(trial: Trial) -> Trial:
+def warn_of_flags(trial: AnyTrial) -> AnyTrial:
     """Rows that a flag leaves out of the sponsor's analysis are in ours, unless the user filters them."""
     table, reading = trial.table, trial.reading
-    counted = trial.has_result & ~trial.values.get("early", np.False_)
-    if (flag := analysis_flag(trial)) and (rows := (counted & ~table.yes(flag)).sum()):
-        yes = table.cells[flag][table.yes(flag)].iloc[0]
+    counted = trial.has_result & ~trial.among(trial.early)
+    if (flag := analysis_flag(trial)) and (rows := (counted & ~table[flag].yes).sum()):
+        yes = table.cells[flag][table[flag].yes].iloc[0]
         reading.warn(
             f"The analysis includes {count(rows, 'result')} that {flag} does not flag for analysis. To keep"
             " only the flagged ones, add ",
@@ -194,7 +192,9 @@ def warn_of_flags(trial: Trial) -> Trial:
             option("ignore", flag),
             ".",
         )
-    flags = [column for column in table.columns if table.is_flag(column) and column not in trial.covariates]
+    flags = [
+        column for column in table.columns if table[column].is_flag and column not in trial.plan.covariates
+    ]
     suffix = r"\d*(?:analysis)?(?:pop|population|set)?(?:[rp]?f[ln]|flag)?"
     populations = names.called(flags, _MAIN_POPULATIONS + suffix) or names.called(
         flags, _OTHER_POPULATIONS + suffix
@@ -204,10 +204,10 @@ def warn_of_flags(trial: Trial) -> Trial:
         for name in _filtered(trial)
     ):
         populations = []
-    outside = {column: ~table.yes(column) for column in populations if table.yes(column).any()}
-    outside |= {column: table.yes(column) for column in names.called(flags, _EXCLUSIONS)}
+    outside = {column: ~table[column].yes for column in populations if table[column].yes.any()}
+    outside |= {column: table[column].yes for column in names.called(flags, _EXCLUSIONS)}
     for column, rows in outside.items():
-        reading.take(
+        trial = trial.use(
             column,
             "Population flag",
             "Its name suggests that it marks who is analysed, and it holds yes or no. It leaves nobody out"

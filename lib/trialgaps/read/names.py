@@ -1,7 +1,7 @@
 """What a column's name suggests. A name only suggests: the values are asked to confirm it."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import lru_cache
 
 from trialgaps.files.cells import bare
@@ -12,11 +12,9 @@ _VISIT = (
     "(?:study|analysis|planned|scheduled|nominal)?(?:visit|vis|timepoint|week|wk|month|day)s?"
     "(?:n|no|num|number|name|label|id)?|(?:redcap)?event(?:name)?|tp|assessment|occasion|session|wave"
 )
-_PER_VOLUME = "[mnpuμ]?(?:g|mol)m?l"
-_HOURS = "(?:h|hr|hrs|hour|hours|min|mins|minute|minutes|d|day|days)"
-PLANNED_TIME = f"n[rf]rlt|(?:n|nom|nominal|planned|scheduled|protocol)(?:time|hour|tad){_HOURS}?|tnom|ntim|nt"
-PERIOD = "(?:a|study|treatment)?periodc?(?:no|num|number)?|prd|per|occ|occasion"
-TREATMENT = "treatment|treat|trt[ap]?|trmt|formulation|form|product|regimen|food|fed"
+PER_VOLUME = "[mnpuμ]?(?:g|mol)m?l"
+HOURS = "(?:h|hr|hrs|hour|hours|min|mins|minute|minutes|d|day|days)"
+PLANNED_TIME = f"n[rf]rlt|(?:n|nom|nominal|planned|scheduled|protocol)(?:time|hour|tad){HOURS}?|tnom|ntim|nt"
 SAMPLE = f"(?:sample|specimen|tube){_NUMBERED}?"
 LIMIT = {"lloq": "lloq|loq|llod|lod|mdl|dl|limit|lowerlimit|detectionlimit", "uloq": "uloq|ulod|upperlimit"}
 UNIT = "units?|avalu|[a-z]{2}stresu|(?:result|conc|concentration|value)units?"
@@ -55,7 +53,7 @@ _NAMES: dict[str, tuple[str, tuple[str, ...]]] = {
         (
             "time",
             "hour|hours|t",
-            f"(?:actual|elapsed|sample|sampling|clock|rel)?time(?:since|after|post)?(?:dose)?{_HOURS}?|tad|tsld|h|hrs?",
+            f"(?:actual|elapsed|sample|sampling|clock|rel)?time(?:since|after|post)?(?:dose)?{HOURS}?|tad|tsld|h|hrs?",
             PLANNED_TIME,
             "[a-z]{2}tptnum|atptn",
             "datetime|timestamp|adtm",
@@ -69,7 +67,7 @@ _NAMES: dict[str, tuple[str, tuple[str, ...]]] = {
             "outcome",
             "value|result|y|conc|concentration",
             "pcnormali[sz]ednpx",
-            f"(?!lod)[a-z]*npx[a-z]*|score|response|tit(?:re|er)|cp|cobs|lidv|conc(?:entration)?{_PER_VOLUME}",
+            f"(?!lod)[a-z]*npx[a-z]*|score|response|tit(?:re|er)|cp|cobs|lidv|conc(?:entration)?{PER_VOLUME}",
             "chg|change",
         ),
     ),
@@ -114,22 +112,6 @@ _NAMES: dict[str, tuple[str, tuple[str, ...]]] = {
     ),
 }
 
-# In a file of concentration curves, each of these longer names is as good as its short one. In another
-# trial's file it is more likely a covariate. No other word may qualify a concentration: it could be
-# creatinine's, a metabolite's, or a model's prediction.
-_FLUID = "(?:plasma|serum|(?:whole)?blood)"
-_SINCE_DOSE = f"(?:time|h|hrs?|hours?|mins?|minutes?)(?:since|after|post|from)dos(?:e|ing){_HOURS}?"
-_SPELT_OUT = {
-    "cp": f"(?:observed|measured)?{_FLUID}?(?:drug)?conc(?:entration)?(?:in{_FLUID})?(?:{_PER_VOLUME})?",
-    "tad": f"(?:actual|elapsed)?{_SINCE_DOSE}",
-    "ntim": f"(?:nominal|planned|scheduled|protocol){_SINCE_DOSE}",
-}
-
-
-def spelt_out(pattern: str) -> str:
-    """A pattern of names, with the longer ones that a file of concentration curves may use for them."""
-    return "|".join([pattern, *(long for short, long in _SPELT_OUT.items() if re.fullmatch(pattern, short))])
-
 
 @lru_cache(maxsize=20_000)
 def stem(name: str) -> str:
@@ -149,11 +131,11 @@ def called(columns: Sequence[str], pattern: str) -> list[str]:
 
 
 def suggested(
-    role: str, columns: Sequence[str], tiers: int | None = None, curves: bool = False
+    role: str, columns: Sequence[str], tiers: int | None = None, spelt_out: Callable[[str], str] = str
 ) -> list[list[str]]:
     """The columns whose names suit a role, best first. Those in one list are equally good."""
     standards, others = _NAMES.get(role, ("", ()))
-    usual = [spelt_out(pattern) if curves else pattern for pattern in others[:tiers]]
+    usual = list(map(spelt_out, others[:tiers]))
     is_cdisc = bool(called(columns, "usubjid|aval"))
     columns = called(columns, "|".join([*standards.lower().split(), *usual]))  # one pass over a large panel
     found = [[c] for name in standards.split() for c in columns if re.fullmatch(name, c)]

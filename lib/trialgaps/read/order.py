@@ -8,44 +8,66 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Floats, Integers
+from trialgaps.brief import frozen
 from trialgaps.errors import InputError, Message, listing, option
 from trialgaps.files.cells import fold, natural_order
 from trialgaps.read import names, times
-from trialgaps.read.trial import Trial
+from trialgaps.read.trial import AnyTrial, Trial
 
 _LATER_PHASE = r"\b(?:follow ?up|fu|off|extension|after|post(?! ?(?:base|dos|rand))\w*)\b"
 
 
-def settle(trial: Trial, labels: Sequence[str], first: str | None) -> tuple[list[str], str] | None:
-    """The labels in time order and the evidence for it, or None if nothing shows it.
+@frozen
+class Order:
+    """The visits in time order, and what shows it."""
 
-    `first` is the baseline, if the user has named it.
-    """
-    column = trial.column(trial.needs.occasion)
+    labels: list[str]
+    evidence: str  # nothing, if the order is only a guess
+    column: str = ""  # the column that shows it, if one does
+    how: str = ""  # and how it does
+
+
+def settle(trial: Trial, first: str | None) -> Order | None:
+    """The order of the visits, or None if nothing shows it. `first` is the baseline, if the user named it."""
+    column = trial.occasion
+    labels = trial.table.labels(column)[0]
     if asked := trial.settings.get("visit_order"):
-        return _as_asked(trial, labels, asked, first), "the parameter visit_order"
+        return Order(_as_asked(labels, asked, first), "the parameter visit_order")
     moments = dict(zip(labels, times.moments(labels, column), strict=True))
-    placed = times.times_of(labels, column)
-    by_label = None if placed is None else [labels[i] for i in np.argsort(placed)]
+    by_label = times_order(labels, column)
     if by_label and times.days_of(labels) is not None:
-        return by_label, "their dates"
-    numbered = [label for label in by_label or () if moments[label].numbered]
+        return Order(by_label, "their dates")
     if found := _by_number(trial, labels) or _by_date(trial, labels):
-        if by_label and _beyond_doubt([moments[x] for x in numbered]) and _disagree(numbered, found[0]):
-            raise unclear(
-                trial, by_label, f"The labels say one thing, and {found[1]} says {listing(found[0])}."
-            )
+        _test_against_the_labels(trial, found, by_label or [], moments)
         return found
-    if by_label := by_label or _by_words(labels, moments, first, column):
+    if by_label := by_label or _by_words(moments, first, column):
         start = [label for label in by_label if moments[label].early is not None or label == first]
         _test_against_the_data(trial, start, {x: moments[x] for x in by_label if x not in start})
-        return by_label, "their labels"
-    codes = trial.table.codes.get(column, {})
-    return (
-        (sorted(labels, key=codes.__getitem__), "the codes behind the labels")
-        if set(labels) <= set(codes)
-        else None
-    )
+        return Order(by_label, "their labels")
+    codes = trial.table[column].codes
+    if set(labels) <= set(codes):
+        return Order(sorted(labels, key=codes.__getitem__), "the codes behind the labels")
+    return None
+
+
+def times_order(labels: Sequence[str], column: str) -> list[str] | None:
+    """The labels in the order of their own times, if they can all be placed."""
+    placed = times.times_of(labels, column)
+    return None if placed is None else [labels[i] for i in np.argsort(placed)]
+
+
+def with_evidence(trial: AnyTrial, found: Order) -> AnyTrial:
+    return trial.use(found.column, "Order of the visits", found.how) if found.column else trial
+
+
+def _test_against_the_labels(
+    trial: Trial, found: Order, by_label: list[str], moments: dict[str, times.Moment]
+) -> None:
+    numbered = [label for label in by_label if moments[label].numbered]
+    in_found = [label for label in found.labels if label in numbered]
+    if _beyond_doubt([moments[label] for label in numbered]) and numbered != in_found:
+        why = f"The labels say one thing, and {found.evidence} says {listing(found.labels)}."
+        raise unclear(trial, by_label, why)
 
 
 def _beyond_doubt(moments: Sequence[times.Moment]) -> bool:
@@ -62,23 +84,14 @@ def _test_against_the_data(trial: Trial, start: list[str], moments: dict[str, ti
     labels = list(moments)
     if len(labels) < 2 or _beyond_doubt(list(moments.values())) or (rows := in_rows(trial, labels)) == labels:
         return
-    # A label's kind is its words, less plurals and any remark in brackets.
-    unremarked = times.moments([re.sub(r"(?<=\d) ?\(\D*\)", "", label) for label in labels])
-    kinds = {
-        x: {word[:4] for word in own.rest.split()}
-        for x, own in zip(labels, unremarked, strict=True)
-        if own.numbered
-    }
-    plain = [label for label in kinds if kinds[label] == set.intersection(*kinds.values())]
+    kinds, plain = _kinds(labels)
     late = [bool(re.search(_LATER_PHASE, own.rest)) for own in moments.values()]
     if plain == labels and late == sorted(late):
         sorted_otherwise = rows in (None, labels[::-1], sorted(labels, key=natural_order))
         doubted = not sorted_otherwise or _passes_midnight(labels)
     else:
         as_rows = _sequence(trial, labels, np.arange(len(trial.table.cells))) == labels
-        plain_first = not kinds or (
-            plain[:1] == list(kinds)[:1] and (plain == list(kinds)[: len(plain)] or as_rows)
-        )
+        plain_first = not kinds or (plain[:1] == kinds[:1] and (plain == kinds[: len(plain)] or as_rows))
         doubted = bool(rows) or not plain_first or late != sorted(late) or _dropout_differs(trial, labels)
     if doubted:
         other = (
@@ -91,13 +104,25 @@ def _test_against_the_data(trial: Trial, start: list[str], moments: dict[str, ti
         )
 
 
+def _kinds(labels: list[str]) -> tuple[list[str], list[str]]:
+    """The numbered labels, and those of them that have only the words that all of them share."""
+    # A label's kind is its words, less plurals and any remark in brackets.
+    unremarked = times.moments([re.sub(r"(?<=\d) ?\(\D*\)", "", label) for label in labels])
+    kinds = {
+        x: {word[:4] for word in own.rest.split()}
+        for x, own in zip(labels, unremarked, strict=True)
+        if own.numbered
+    }
+    return list(kinds), [label for label in kinds if kinds[label] == set.intersection(*kinds.values())]
+
+
 def _passes_midnight(labels: Sequence[str]) -> bool:
     clock = sorted(hour for label in labels if ":" in label and (hour := times.hours(label)) is not None)
     return len(clock) > 2 and clock[-1] < 24 and np.diff(clock).max() > 12
 
 
 def unclear(trial: Trial, likely: Sequence[str] | None, why: str) -> InputError:
-    column = trial.column(trial.needs.occasion)
+    column = trial.occasion
     place = "" if column in trial.table.made else f" in column {column!r}"
     remedy = Message("List them in time order with ", option("visit_order", "FIRST,SECOND,THIRD"), ".")
     if likely:
@@ -113,7 +138,7 @@ def in_rows(trial: Trial, labels: Sequence[str]) -> list[str] | None:
     return None if rows in (sorted(labels), sorted(labels, key=str.casefold)) else rows
 
 
-def _as_asked(trial: Trial, labels: Sequence[str], asked: Sequence[str], first: str | None) -> list[str]:
+def _as_asked(labels: Sequence[str], asked: Sequence[str], first: str | None) -> list[str]:
     whole = f",{fold(','.join(asked))},".replace(", ", ",")  # a label may itself hold a comma
     place = {label: whole.find(f",{fold(label).replace(', ', ',')},") for label in labels}
     early = [
@@ -126,69 +151,57 @@ def _as_asked(trial: Trial, labels: Sequence[str], asked: Sequence[str], first: 
     return sorted(labels, key=place.__getitem__)
 
 
-def _by_words(
-    labels: Sequence[str], moments: dict[str, times.Moment], first: str | None, column: str
-) -> list[str] | None:
+def _by_words(moments: dict[str, times.Moment], first: str | None, column: str) -> list[str] | None:
     """Baseline first and Final last, if what lies between has an order."""
-    start = [x for x in labels if moments[x].early is not None or x == first]
-    end = [
-        x
-        for x in labels
-        if x not in start
-        and not moments[x].numbered
-        and re.fullmatch(rf"(?:.* )?(?:{times.CLOSING})(?: .*)?", moments[x].rest)
-    ]
-    parts = [start, [label for label in labels if label not in (*start, *end)], end]
-    if len(end) > 1 or (not start and not end):
+    start = [x for x, own in moments.items() if own.early is not None or x == first]
+    end = [x for x, own in moments.items() if x not in start and _is_closing(own)]
+    between = [label for label in moments if label not in (*start, *end)]
+    if len(end) > 1 or not (start or end):
         return None
-    placed = [times.times_of(part, column) if len(part) > 1 else np.zeros(len(part)) for part in parts]
-    if (
-        end
-        and len(parts[1]) == 1
-        and not moments[parts[1][0]].numbered
-        and not moments[parts[1][0]].rest.startswith(("mid", "interim", "during"))
-    ):
-        return None
-    if any(own is None for own in placed):
-        return None
-    return [
-        part[i] for part, own in zip(parts, placed, strict=True) if own is not None for i in np.argsort(own)
-    ]
+    if end and len(between) == 1:
+        own = moments[between[0]]
+        if not (own.numbered or own.rest.startswith(("mid", "interim", "during"))):
+            return None
+    early, later = (times_order(part, column) if len(part) > 1 else part for part in (start, between))
+    return None if early is None or later is None else [*early, *later, *end]
 
 
-def _by_number(trial: Trial, labels: Sequence[str]) -> tuple[list[str], str] | None:
-    table, column = trial.table, trial.column(trial.needs.occasion)
+def _is_closing(own: times.Moment) -> bool:
+    return not own.numbered and bool(re.fullmatch(rf"(?:.* )?(?:{times.CLOSING})(?: .*)?", own.rest))
+
+
+def _by_number(trial: Trial, labels: Sequence[str]) -> Order | None:
+    table, column = trial.table, trial.occasion
     own = re.escape(re.sub("(?:name|label)$", "", names.stem(column)))
     for other in names.called(table.columns, f"{own}(?:n|num|no|nr|number|order|seq)"):
         numbers = (
-            pd.Series(table.glance(other)).groupby(table.cells[column].to_numpy()).median().reindex(labels)
+            pd.Series(table[other].as_numbers)
+            .groupby(table.cells[column].to_numpy())
+            .median()
+            .reindex(labels)
         )
         if other != column and numbers.notna().all() and numbers.is_unique:
-            trial.reading.take(other, "Order of the visits", f"It gives each {column} a number.")
-            return list(numbers.sort_values().index), f"the column {other}"
+            how = f"It gives each {column} a number."
+            return Order(list(numbers.sort_values().index), f"the column {other}", other, how)
     return None
 
 
-def _by_date(trial: Trial, labels: Sequence[str]) -> tuple[list[str], str] | None:
+def _by_date(trial: Trial, labels: Sequence[str]) -> Order | None:
     table = trial.table
     for column in table.free if "subject" in trial.roles else ():
         if re.search("run|assay|analy|plate|batch|entry|entered|modif|export", names.stem(column)):
             continue
         if re.fullmatch("ady|[a-z]{2}dy|(?:study|rel)days?", names.stem(column)):
-            days: Floats | None = table.glance(column)
-        elif times.are_dates(table.cells[column]):
-            texts = table.entries(column)
+            days: Floats | None = table[column].as_numbers
+        elif table[column].are_dates:
+            texts = table[column].entries
             if (days := times.days_of(texts)) is not None:
                 days = table.cells[column].map(dict(zip(texts, days, strict=True))).to_numpy(float)
         else:
             continue
         if days is not None and (found := _sequence(trial, labels, days)):
-            trial.reading.take(
-                column,
-                "Order of the visits",
-                "Its dates or study days put the subjects' visits in one order.",
-            )
-            return found, f"the column {column}"
+            how = "Its dates or study days put the subjects' visits in one order."
+            return Order(found, f"the column {column}", column, how)
     return None
 
 
@@ -196,7 +209,7 @@ def _sequence(trial: Trial, labels: Sequence[str], when: Floats | Integers) -> l
     """The one order in which the subjects go through the labels, if `when` shows one."""
     if "subject" not in trial.roles:
         return None
-    visit = trial.table.positions(trial.column(trial.needs.occasion), labels)
+    visit = trial.visits.positions(labels)
     frame = pd.DataFrame({"who": trial.level("subject", "analyte"), "when": when, "visit": visit})
     frame = frame[visit >= 0].dropna().sort_values(["who", "when"], kind="stable")
     steps = frame.join(frame.groupby("who").shift().add_suffix("_before")).dropna()
@@ -216,15 +229,11 @@ def _sequence(trial: Trial, labels: Sequence[str], when: Floats | Integers) -> l
     return [labels[i] for i in order] if moves[order[:-1], order[1:]].all() else None
 
 
-def _disagree(some: Sequence[str], whole: Sequence[str]) -> bool:
-    return list(some) != [label for label in whole if label in some]
-
-
 def _dropout_differs(trial: Trial, order: Sequence[str]) -> bool:
     """Whether many subjects would miss a visit and return, where in another order they simply leave."""
     if "subject" not in trial.roles:
         return False
-    visit, who = trial.table.positions(trial.column(trial.needs.occasion), order), trial.level("subject")
+    visit, who = trial.visits.positions(order), trial.level("subject")
     seen = np.zeros((who.max() + 1, len(order)), dtype=bool)
     counted = trial.has_result & (visit >= 0)
     seen[who[counted], visit[counted]] = True

@@ -1,6 +1,8 @@
 """Which rows count: one for each subject, occasion and analyte."""
 
 import re
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,9 +10,10 @@ import pandas as pd
 from trialgaps.arrays import Flags, Integers
 from trialgaps.errors import Message, count, listing, option
 from trialgaps.files.cells import fold
-from trialgaps.read import cdisc, names
-from trialgaps.read.trial import Trial, determines, distinct
-from trialgaps.theophylline.read import nonmem
+from trialgaps.read import cdisc, event_rows, names
+from trialgaps.read.facts import determines, distinct
+from trialgaps.read.problems import settled
+from trialgaps.read.trial import AnyTrial, Trial
 
 _MIXES = r"PARAMCD|[A-Z]{2}TESTCD|[A-Z]{2}SPEC|DVID|CMT"
 _REPLICATE = (
@@ -18,21 +21,21 @@ _REPLICATE = (
 )
 
 
-def labels(trial: Trial) -> Trial:
+def labels(trial: AnyTrial) -> AnyTrial:
     """One spelling for each subject, arm, occasion and analyte."""
     for role in ("subject", "group", "visit", "period", "analyte"):
         if role in trial.roles:
-            trial = trial.on(trial.table.merged(trial.roles[role]))
+            trial = trial.merged(trial.roles[role])
     for role in ("subject", "analyte"):
         if role in trial.roles:
-            with trial.reading.collecting():
+            with trial.problems.collecting():
                 trial.table.refuse(
                     trial.text(role) == "", trial.roles[role], "but every row needs a label there."
                 )
     return _without_summaries(trial) if "subject" in trial.roles else trial
 
 
-def _without_summaries(trial: Trial) -> Trial:
+def _without_summaries(trial: AnyTrial) -> AnyTrial:
     """A listing may end with a subject called Mean. SD or Max could be a name, except beside one."""
     column, mean = trial.roles["subject"], r"(?:geo\w*|arith\w*)?\W*(?:mean|average|median)|total"
     if not trial.table.cells[column].drop_duplicates().str.fullmatch(mean, case=False).any():
@@ -45,27 +48,25 @@ def _without_summaries(trial: Trial) -> Trial:
     )
 
 
-def unplanned(trial: Trial) -> Trial:
+def unplanned(trial: AnyTrial) -> AnyTrial:
     """A visit that was not planned falls at another time for each subject."""
     if trial.needs.occasion not in trial.roles:
         return trial
-    column = trial.column(trial.needs.occasion)
+    column = trial.occasion
     named = [fold(str(trial.settings.get(name, ""))) for name in ("primary_visit", "baseline_visit")]
 
     def rows(pattern: str) -> Flags:
-        return trial.table.each(
-            column, lambda cell: bool(re.search(pattern, fold(cell))) and fold(cell) not in named
+        return trial.table[column].each(
+            lambda cell: bool(re.search(pattern, fold(cell))) and fold(cell) not in named
         )
 
     # ADaM leaves AVISIT empty on rows that are not for analysis by visit.
-    empty = (trial.text(trial.needs.occasion) == "").to_numpy() & (
-        (column.upper() == "AVISIT") | ~trial.has_result
-    )
+    empty = (trial.visits.text == "").to_numpy() & ((column.upper() == "AVISIT") | ~trial.has_result)
     trial = trial.leave_out(rows(r"^uns(?:ched|\b)|\bunscheduled") | empty, "belonging to no scheduled visit")
     leaving = rows(
         r"^(?:et|(?:early|premature)[ _](?:term|withdr|discont|exit).*|withdrawal|discontinuation)$"
     )
-    which = listing(trial.text(trial.needs.occasion)[leaving].unique())
+    which = listing(trial.visits.text[leaving].unique())
     return trial.leave_out(
         leaving,
         f"at {which}, whose timing differs from subject to subject",
@@ -73,15 +74,15 @@ def unplanned(trial: Trial) -> Trial:
     )
 
 
-def refuse_mixes(trial: Trial) -> Trial:
+def refuse_mixes(trial: AnyTrial) -> AnyTrial:
     """Refuse a file that mixes analytes, specimens or units in a column that the analysis does not use."""
     table = trial.table
     for column in trial.spare:
         is_unit = bool(re.fullmatch(names.UNIT, names.stem(column))) and len(trial.outcomes) == 1
         if not (is_unit or re.fullmatch(_MIXES, column.upper())):
             continue
-        rows = ~table.is_missing(column) & trial.has_result & ~nonmem.dose_rows(table)
-        spelt = table.each(column, lambda cell: fold(cell).replace("μ", "u").replace(" ", ""), object)
+        rows = ~table[column].missing & trial.has_result & ~event_rows.dose_rows(table)
+        spelt = table[column].each(lambda cell: fold(cell).replace("μ", "u").replace(" ", ""), object)
         values = table.cells[column][rows].unique()
         if not rows.any() or determines(trial.level("analyte")[rows], pd.factorize(spelt[rows])[0]):
             continue
@@ -109,46 +110,26 @@ def _key(trial: Trial) -> tuple[list[str], Integers]:
         roles.insert(1, "group")
     key = trial.level(*roles)
     if "time" in trial.roles:
-        time = trial.value("time")
+        time = settled(trial.time)
         own = np.where(np.isnan(time), -1 - np.arange(len(time)), pd.factorize(time)[0]) + len(time)
         roles, key = [*roles, "time"], pd.factorize(key * (2 * len(time) + 1) + own)[0]
     return roles, key
 
 
-def choose(trial: Trial) -> Trial:
-    """Of a record's rows, keep the one that the file marks for analysis. Refuse any other repeat."""
+def one_each(trial: AnyTrial) -> AnyTrial:
+    """A mix of analytes also shows as repeated rows, and is then the problem to report."""
+    return choose(refuse_mixes(trial))
+
+
+def choose(trial: AnyTrial, advice: Callable[[AnyTrial, str], str] | None = None) -> AnyTrial:
+    """Of a record's rows, keep the one that the file marks for analysis. Refuse any other repeat.
+
+    `advice` says what else a paper could make of a column that tells the repeats apart.
+    """
     if "subject" not in trial.roles:
         return trial
 
-    def prefer(trial: Trial, better: Flags, which: str) -> Trial:
-        key = _key(trial)[1]
-        return trial.leave_out(~better & (np.bincount(key, better)[key] > 0), which)
-
-    if flag := cdisc.analysis_flag(trial):
-        trial.reading.take(
-            flag, "Analysis flag", "Where a visit has several rows, it marks the one to analyse."
-        )
-        marked = trial.table.yes(flag) & ~trial.values.get("stand_in", np.False_)
-        trial = prefer(trial, marked, f"from visits at which {flag} flags another row for analysis")
-    if "flagged" in trial.values:
-        trial = prefer(
-            trial, trial.values["flagged"], "from visits at which another row is flagged as the baseline"
-        )
-    if "derived" in trial.values:
-        trial = prefer(trial, trial.values["summary"], "whose average has a row of its own")
-        trial = prefer(
-            trial,
-            ~trial.values["derived"] & trial.has_result,
-            "derived from another row, which is used instead",
-        )
-        if not trial.needs.censoring and (n := trial.values["stand_in"].sum()):
-            trial.reading.warn(
-                f"DTYPE marks {count(n, 'result')} as set to a limit, or to a part of it. This analysis"
-                " cannot allow for limits, so it takes such results as measured."
-            )
-    trial = prefer(
-        trial, trial.has_result, "with no result, where another row gives the same sample's result"
-    )
+    trial = _preferred(trial)
     roles, key = _key(trial)
     again = pd.Series(key).duplicated().to_numpy()
     if not (again & trial.has_result).any():
@@ -159,7 +140,39 @@ def choose(trial: Trial) -> Trial:
     position = int((again & trial.has_result).argmax())
     first = trial.table.cells.index[(key == key[position]).argmax()]
     same = ", ".join(f"{role} {trial.text(role).iloc[position]!r}" for role in roles)
-    raise trial.table.fault(position, f"{same} is already in row {first}. ", _remedy(trial, splitters))
+    raise trial.table.fault(
+        position, f"{same} is already in row {first}. ", _remedy(trial, splitters, advice)
+    )
+
+
+def _preferred(trial: AnyTrial) -> AnyTrial:
+    """Leave out each row that the file itself ranks below another of the same record."""
+
+    def prefer(trial: AnyTrial, better: Flags, which: str) -> AnyTrial:
+        key = _key(trial)[1]
+        return trial.leave_out(~better & (np.bincount(key, better)[key] > 0), which)
+
+    if flag := cdisc.analysis_flag(trial):
+        trial = trial.use(
+            flag, "Analysis flag", "Where a visit has several rows, it marks the one to analyse."
+        )
+        marked = trial.table[flag].yes & ~trial.among(trial.stand_in)
+        trial = prefer(trial, marked, f"from visits at which {flag} flags another row for analysis")
+    if trial.flagged is not None:
+        trial = prefer(trial, trial.flagged, "from visits at which another row is flagged as the baseline")
+    if trial.derived is not None:
+        trial = prefer(trial, trial.among(trial.summary), "whose average has a row of its own")
+        trial = prefer(
+            trial,
+            ~trial.among(trial.derived) & trial.has_result,
+            "derived from another row, which is used instead",
+        )
+        if not trial.needs.censoring and (n := trial.among(trial.stand_in).sum()):
+            trial.reading.warn(
+                f"DTYPE marks {count(n, 'result')} as set to a limit, or to a part of it. This analysis"
+                " cannot allow for limits, so it takes such results as measured."
+            )
+    return prefer(trial, trial.has_result, "with no result, where another row gives the same sample's result")
 
 
 def _splitters(trial: Trial, key: Integers) -> list[str]:
@@ -167,11 +180,11 @@ def _splitters(trial: Trial, key: Integers) -> list[str]:
     table = trial.table
     found = [c for c in table.free if distinct(key, table.level(c)) == len(key)]
     most = max(3 * np.bincount(key).max(), 8)
-    found = [c for c in found if table.cells[c].nunique() <= most or re.fullmatch(_REPLICATE, names.stem(c))]
-    return sorted(found, key=lambda column: table.cells[column].nunique())
+    found = [c for c in found if table[c].kinds <= most or re.fullmatch(_REPLICATE, names.stem(c))]
+    return sorted(found, key=lambda column: table[column].kinds)
 
 
-def _remedy(trial: Trial, splitters: list[str]) -> str:
+def _remedy(trial: AnyTrial, splitters: list[str], advice: Callable[[AnyTrial, str], str] | None) -> str:
     mean = (
         Message(" If they are replicates of one sample, add ", option("replicates", "mean"), ".")
         if "replicates" in trial.settings
@@ -180,16 +193,15 @@ def _remedy(trial: Trial, splitters: list[str]) -> str:
     if not splitters:
         return Message("Remove one, or add ", option("where", "COLUMN=value"), ".", mean)
     column = splitters[0]
-    values = trial.table.cells[column].unique()
+    values = trial.table[column].distinct
     text = f"Column {column!r} tells them apart ({listing(values, 6)})."
     if mean and re.fullmatch(_REPLICATE, names.stem(column)):
         return text + mean
     text += Message(" Choose one, as in ", option("where", f"{column}={values[0]}"), ".")
-    if trial.settings.get("profile") is not None:
-        profile = ",".join([*trial.reading.guesses.get("profile", ()), column])
-        text += Message(" If it holds periods or doses, add ", option("profile", profile), ".")
+    if advice:
+        text += advice(trial, column)
     for role, what in (("period", "visits"), ("analyte", "analytes"), ("time", "times")):
-        if trial.needs.has(role) and role not in trial.roles:
+        if role in trial.needs.roles and role not in trial.roles:
             text += Message(f" If it holds {what}, add ", option(role, column), ".")
     if (
         re.search("site|cent|study|cohort", names.stem(column))
@@ -200,9 +212,9 @@ def _remedy(trial: Trial, splitters: list[str]) -> str:
     return text + mean
 
 
-def _average(trial: Trial, key: Integers, splitters: list[str]) -> Trial:
+def _average(trial: AnyTrial, key: Integers, splitters: list[str]) -> AnyTrial:
     """The mean of each sample's replicates. It is censored only if all of them are, on the same side."""
-    low, high = trial.value("low"), trial.value("high")
+    low, high = trial.bounds
     known = np.isfinite(low) | np.isfinite(high)
 
     def mean(values: np.ndarray) -> np.ndarray:
@@ -233,4 +245,4 @@ def _average(trial: Trial, key: Integers, splitters: list[str]) -> Trial:
             option("ignore", splitters[0]),
             ".",
         )
-    return trial.with_values(low=low, high=high, stated=value).keep(first)
+    return replace(trial, low=low, high=high, stated=value).keep(first)

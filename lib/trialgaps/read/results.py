@@ -3,20 +3,21 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
-from itertools import islice, pairwise
+from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Flags, Floats
-from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, count, listing, option, suggestion
-from trialgaps.files.cells import BLANK, NO_RESULT, bare, is_result, readings, split_result
+from trialgaps.files.cells import BLANK, NO_RESULT, bare, readings, split_result
 from trialgaps.files.units import is_unit
 from trialgaps.read import names, status
+from trialgaps.read.roles import Role
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Trial
+from trialgaps.read.trial import AnyTrial, Trial
 
 _COMPANIONS = names.LIMIT | {"status": "status|flag|qualifier|blq|bql|cen|cens|censored|sign"}
 NOTES = {
@@ -40,17 +41,6 @@ NOTES = {
 }
 
 
-def share_of_results(table: Table, column: str) -> float:
-    """How many of a column's first filled cells look like results. One half if it is empty."""
-    sample = list(islice(filter(None, table.opening[column]), 40))
-    codes = table.codes.get(column, ())
-    return sum(is_result(cell) or cell in codes for cell in sample) / len(sample) if sample else 0.5
-
-
-def has_marks(table: Table, column: str) -> bool:
-    return any(split_result(cell)[0] in ("<", ">") for cell in table.cells[column].unique().tolist())
-
-
 def companions(table: Table, columns: Sequence[str]) -> dict[tuple[str, str], str]:
     """The columns that give a result column's own limits or status, such as IL6_LOD, by column and role."""
     by_stem, found = {names.stem(column): column for column in table.columns}, {}
@@ -72,36 +62,61 @@ def companions(table: Table, columns: Sequence[str]) -> dict[tuple[str, str], st
             beside = following[column] if following.get(column) in unnamed else None
             if name := next((by_stem[form] for form in forms if form in by_stem), beside):
                 # IL6_LOD may hold 0 and 1, and say which results are below it.
-                is_flag = table.is_flag(name) and not (table.cells[name] == "1").all()
+                is_flag = table[name].is_flag and not (table.cells[name] == "1").all()
                 found[column, "status" if is_flag else role] = name
     return found
 
 
-def read(trial: Trial) -> Trial:
-    """The least and the greatest that each result can be. `stated` is the number in its cell."""
+class Outcome(Role):
+    def is_open(self, trial: Trial) -> bool:
+        return not trial.outcomes and super().is_open(trial)
+
+    def could_be(self, trial: Trial) -> list[str]:
+        return [column for column in super().could_be(trial) if trial.table[column].share_of_results > 0.5]
+
+
+class Limit(Role):
+    def is_name(self, value: str) -> bool:
+        return "=" not in value  # as in IL6=0.5,TNF=2
+
+    def suits(self, trial: Trial, column: str) -> bool:
+        return not (trial.table[column].is_flag and trial.table[column].kinds > 1)
+
+
+OUTCOME = Outcome("outcome")
+_LIMITS = {"lloq": "Lower limit", "uloq": "Upper limit"}
+LLOQ, ULOQ = (Limit(*pair) for pair in _LIMITS.items())
+
+
+def read(trial: AnyTrial) -> AnyTrial:
+    """The least and the greatest that each result can be."""
     if not trial.outcomes:
         return trial
     table, found = trial.table, Counter[str]()
     own = companions(table, trial.outcomes) if trial.needs.censoring else {}
-    limits = {role: _limits(trial, role, own) for role in ("lloq", "uloq")}
+    lloq, uloq = (_limits(trial, role, own) for role in _LIMITS)
+    for role, title in _LIMITS.items():
+        trial = trial.use(
+            _dilutions(trial, role),
+            "Dilution",
+            "Meso Scale Discovery (MSD) files give limits for the diluted sample, so the limits were"
+            " multiplied by this factor.",
+        )
+        tied = [name for (_, kind), name in own.items() if kind == role]
+        trial = trial.use(tied, title, "Its name or position ties it to one analyte.")
+    flags = [status.column_for(trial, column, own.get((column, "status"))) for column in trial.outcomes]
+    trial = trial.use(filter(None, flags), status.STATUS.title, "It says which results lie beyond a limit.")
     rows = np.full((len(trial.outcomes), 4, len(table.cells)), np.nan)
     for i, column in enumerate(trial.outcomes):
-        with trial.reading.collecting():
-            flags = own.get((column, "status"))
-            if not flags or trial.settings["status"] != AUTO or not status.is_status(trial, flags, column):
-                flags = trial.roles.get("status") or status.by_values(trial)
-            if flags:
-                trial.reading.take(
-                    flags, "Mark of a result beyond a limit", "It says which results lie beyond a limit."
-                )
-            rows[i] = _bounds(trial, column, limits["lloq"][i], limits["uloq"][i], flags, found)
+        with trial.problems.collecting():
+            rows[i] = _bounds(trial, column, lloq[i], uloq[i], flags[i], found)
     for kind, text in NOTES.items():
         if found[kind]:
             trial.reading.note("Results", text.format(count(found[kind], "result")))
     if np.isnan(rows[:, 0]).any():  # a column was refused
         return trial
     low, high, stated, unmarked = rows.swapaxes(0, 1)
-    return trial.with_values(low=low, high=high, stated=stated, inferred=unmarked > 0, lloq=limits["lloq"])
+    return replace(trial, low=low, high=high, stated=stated, inferred=unmarked > 0, lloq=lloq)
 
 
 def _bounds(
@@ -126,7 +141,7 @@ def _bounds(
         value = np.where((said == "missing") & ~written, np.nan, value)
     blank = np.zeros(len(value), dtype=bool)
     if trial.settings.get("blank") == "below":
-        blank = table.each(column, lambda cell: cell.casefold() in BLANK) & ~below & ~above
+        blank = table[column].each(lambda cell: cell.casefold() in BLANK) & ~below & ~above
         blank &= said != "missing"
         below = below | blank
     for marked, limit, role in ((below, lloq, "lloq"), (above, uloq, "uloq")):
@@ -160,34 +175,25 @@ def _bounds(
 def _parse(trial: Trial, column: str) -> tuple[Any, Floats]:
     """Each cell's mark and number. A notebook that cannot use a mark is left to refuse the cell."""
     table = trial.table
-    positions, distinct = pd.factorize(table.cells[column])
-    cells, codes = distinct.tolist(), table.codes.get(column, {})
+    cells, codes = table[column].distinct, table[column].codes
     absent = [cell for cell in cells if not cell[:1].isdigit() and NO_RESULT.fullmatch(cell)]
     parts = [
-        ("", "") if cell in absent or table.means_missing(cell) else split_result(cell) for cell in cells
+        ("", "") if cell in absent or table.profile.means_missing(cell) else split_result(cell)
+        for cell in cells
     ]
     if not trial.needs.censoring:
         parts = [
             ("", cell) if own[0] or cell in codes else own for cell, own in zip(cells, parts, strict=True)
         ]
-    if words := [cell for cell in absent if not table.means_missing(cell)]:
+    if words := [cell for cell in absent if not table.profile.means_missing(cell)]:
         trial.reading.note(
             "Results",
             f"Read {listing(words, 6)} in {column} as meaning that there is no result, and so as missing.",
         )
-    if trial.needs.panel and any(cell.upper() in ("NR", "N.R.") for cell in words):
-        trial.reading.warn(
-            f"NR in {column} is read as no result. If it means non-reactive, write BLQ (below the limit of"
-            " quantification) in its place and give the limit with ",
-            option("lloq", "NUMBER"),
-            ". Otherwise confirm with ",
-            option("missing", "NR"),
-            ".",
-        )
     if any(re.search(r"1\s*[:/]", cell) for cell, own in zip(cells, parts, strict=True) if own[1]):
         trial.reading.note("Results", "Read each titre as its reciprocal, so that 1:40 becomes 40.")
     parts = _without_unit(trial, column, parts)
-    marks, digits = np.array(parts, dtype=object)[positions].T
+    marks, digits = np.array(parts, dtype=object)[table[column].level].T
     return marks, table.numbers(column, digits, trial.needs.censoring)
 
 
@@ -208,14 +214,11 @@ def _limits(trial: Trial, role: str, own: dict[tuple[str, str], str]) -> Floats:
         (len(trial.outcomes), len(table.cells)), asked if isinstance(asked, int | float) else np.nan, float
     )
     if role in trial.roles:
-        limits[:] = _limit_column(trial, trial.roles[role]) * _dilution(trial, trial.roles[role])
+        limits[:] = _limit_column(trial, trial.roles[role])
+    for dilution in _dilutions(trial, role):
+        limits *= np.nan_to_num(table.numbers(dilution), nan=1.0)
     for i, column in enumerate(trial.outcomes):
         if name := own.get((column, role)):
-            trial.reading.take(
-                name,
-                "Lower limit" if role == "lloq" else "Upper limit",
-                "Its name or position ties it to one analyte.",
-            )
             limits[i] = _limit_column(trial, name)
     if isinstance(asked, str) and "=" in asked and role not in trial.roles:
         for name, number in (item.rpartition("=")[::2] for item in asked.split(",")):
@@ -232,33 +235,25 @@ def _limits(trial: Trial, role: str, own: dict[tuple[str, str], str]) -> Floats:
 def _limit_column(trial: Trial, column: str) -> Floats:
     """A limit need only be written once for an analyte, if it is the same throughout."""
     table = trial.table
-    positions, distinct = pd.factorize(table.cells[column])
     # A limit may be written <0.5, 1:10 or 5 pg/mL.
-    parts = _without_unit(trial, column, [split_result(cell) for cell in distinct.tolist()])
-    digits = np.array([number for _, number in parts], dtype=object)[positions]
+    parts = _without_unit(trial, column, [split_result(cell) for cell in table[column].distinct])
+    digits = np.array([number for _, number in parts], dtype=object)[table[column].level]
     values = pd.Series(table.numbers(column, None if (digits == table.cells[column]).all() else digits))
     groups = values.groupby(trial.level("analyte"))
     return values.fillna(groups.transform("first").where(groups.transform("nunique") == 1)).to_numpy()
 
 
-def _dilution(trial: Trial, limit: str) -> Floats | float:
+def _dilutions(trial: Trial, role: str) -> list[str]:
     """MSD multiplies its calculated concentration by the sample's dilution, but not its limits."""
-    found = names.called(trial.table.columns, "dilution(?:factor)?")
-    if not found or not re.fullmatch("detectionlimits?calc(?:low|high)", names.stem(limit)):
-        return 1.0
-    trial.reading.take(
-        found[0],
-        "Dilution",
-        "Meso Scale Discovery (MSD) files give limits for the diluted sample, so the limits were multiplied"
-        " by this factor.",
-    )
-    return np.nan_to_num(trial.table.numbers(found[0]), nan=1.0)
+    if not re.fullmatch("detectionlimits?calc(?:low|high)", names.stem(trial.roles.get(role, ""))):
+        return []
+    return names.called(trial.table.columns, "dilution(?:factor)?")[:1]
 
 
 def _results_of(trial: Trial, role: str, analyte: str) -> Flags:
     if "analyte" in trial.roles:
-        known = list(trial.text("analyte").unique())
-        found = trial.table.each(trial.roles["analyte"], lambda label: bare(label) == bare(analyte))[None]
+        known = trial["analyte"].distinct
+        found = trial["analyte"].each(lambda label: bare(label) == bare(analyte))[None]
     else:
         known = list(trial.outcomes)
         found = np.array([[bare(analyte) in (bare(column), names.stem(column))] for column in known])

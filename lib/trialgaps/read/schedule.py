@@ -1,79 +1,106 @@
 """The visits or periods: their order, which is the baseline, and which the answer is about."""
 
 from collections.abc import Sequence
-from contextlib import suppress
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from trialgaps.arrays import Floats
+from trialgaps.arrays import Flags, Floats
 from trialgaps.bundle import AUTO
-from trialgaps.errors import InputError, Message, joined, listing, option, suggestion
+from trialgaps.errors import InputError, listing, suggestion
 from trialgaps.files.cells import fold
-from trialgaps.limits import check_size
-from trialgaps.read import baseline, copies, order, times
-from trialgaps.read.trial import Schedule, Trial
+from trialgaps.limits import LIMITS
+from trialgaps.read import copies, names, subjects, times
+from trialgaps.read.facts import determines
+from trialgaps.read.order import Order, with_evidence
+from trialgaps.read.plan import Schedule
+from trialgaps.read.problems import settled
+from trialgaps.read.roles import Role, alike, worded
+from trialgaps.read.trial import AnyTrial, Trial
 
 
-def settle(trial: Trial) -> Trial:
-    role = trial.needs.occasion
-    if not role or (role not in trial.roles and role in trial.needs.optional):
-        for name in ("baseline_visit", "primary_visit"):
-            if fold(trial.settings.get(name, "")) not in (AUTO, "", "none"):
-                raise trial.problem(
-                    f"{name} is set, but no column holds visits. Name it with ", option(role, "COLUMN"), "."
-                )
-        return trial.with_values(
-            early=trial.values.get("flagged", np.zeros(len(trial.table.cells), dtype=bool))
-        )
-    if trial.needs.has("time"):
-        return _two_periods(trial)
-    trial = _without_empty_events(trial)
-    column = trial.column(role)
-    if not trial.needs.panel:
-        check_size(trial.table.name, "visits", trial.text(role).nunique())
-    first, primary = _named(trial, "baseline_visit"), _named(trial, "primary_visit")
-    trial = copies.without_copied_visit(trial, first, primary)
-    labels = trial.table.labels(column)[0]
-    try:
-        found = order.settle(trial, labels, first)
-    except InputError:
-        if not trial.needs.panel:
-            raise
-        found = None  # a panel's model takes the visits in any order
-    if found is None and not trial.needs.panel:
-        raise order.unclear(trial, order.in_rows(trial, labels), f"They are {listing(labels, 26)}.")
-    ordered = (
-        found[0] if found else sorted(labels, key=lambda label: label != first and not times.is_early(label))
+class Start(NamedTuple):
+    """How many of the visits come before treatment, and a sentence on why. The last is the baseline."""
+
+    before: int
+    why: str = ""
+
+
+class Occasion(Role):
+    """The visit or period."""
+
+    has_labels = True
+
+    def __init__(self, name: str, title: str = "", plain: tuple[str, ...] = ()) -> None:
+        """A column with a `plain` name is taken however many labels it has."""
+        super().__init__(name, title)
+        self.plain = plain
+
+    def suits(self, trial: Trial, column: str) -> bool:
+        facts, stem = trial.table[column], names.stem(column)
+        plain, few = stem in self.plain, facts.kinds <= LIMITS["visits"][0]
+        if "subject" in trial.roles and subjects.repeats(trial, trial.roles["subject"]):
+            return not determines(trial.level("subject"), facts.level) and (plain or few)
+        return plain or stem == "phase" or (few and facts.kinds > 1 and _timed(trial, column, counted=True))
+
+    def by_values(self, trial: AnyTrial) -> AnyTrial:
+        candidates = worded(trial) if self.is_open(trial) else []
+        found = [c for c in candidates if _timed(trial, c) and self.confirms(trial, c)]
+        if found and alike(trial, found):
+            return self.take(trial, found[0], "Its labels look like the names of visits.")
+        return trial
+
+
+class Period(Occasion):
+    def within_reach(self, trial: Trial) -> list[str]:
+        return trial.table.free  # it may be listed among the covariates too
+
+
+PERIOD = Period("period", "Visit or period", ("aperiod", "avisit", "visit", "visitnum", "period"))
+
+
+def _timed(trial: Trial, column: str, counted: bool = False) -> bool:
+    """Whether a column's labels read as visits: Baseline, Week 4 or, if `counted` ones will do, V1.
+
+    Bare numbers do only if one is zero, as a column called day may say when the assay was run.
+    """
+    facts = trial.table[column]
+    if not facts.is_text:
+        return bool((facts.as_numbers == 0).any())
+    if facts.text.str.contains(r"\d:\d\d").any() or facts.are_dates:
+        return False
+    found = times.moments(list(filter(None, facts.distinct)), column)
+    return any(own.early is not None for own in found) or all(
+        own.spans or (counted and own.counters) for own in found
     )
-    before = baseline.visits_before(trial, ordered, first, found is not None)
+
+
+def without_copied_visit(trial: AnyTrial) -> AnyTrial:
+    return copies.without_copied_visit(trial, named(trial, "baseline_visit"), named(trial, "primary_visit"))
+
+
+def decide(trial: AnyTrial, visits: Order, start: Start) -> AnyTrial:
+    """Put the visits' order, their baseline and the user's primary visit in the plan."""
+    ordered, before, primary = visits.labels, start.before, named(trial, "primary_visit") or ""
     if before == len(ordered):
-        if not trial.needs.panel or first:
-            raise trial.problem(f"there is no visit after the baseline. Visits: {listing(ordered)}.")
-        before = 0  # a panel of baseline samples can still be compared
-    if primary and primary in ordered[:before]:
+        raise trial.problem(f"there is no visit after the baseline. Visits: {listing(ordered)}.")
+    if primary in ordered[:before]:
         raise trial.problem(f"primary_visit is {primary!r}, but that comes before treatment.")
-    if not (found or primary or trial.crosses) and len(ordered) - before > 1:
-        ordered[before:] = order.in_rows(trial, ordered[before:]) or ordered[before:]
-        trial.reading.warn(
-            f"The labels do not show the order of the visits {joined(ordered[before:])}. The answer is for"
-            f" {ordered[-1]}. Confirm with ",
-            option("primary_visit", ordered[-1]),
-            ", or name another visit.",
-        )
-    if found and len(ordered) > 1:
-        trial.reading.note(
-            "Visits", f"The order of the visits was taken from {found[1]}: {listing(ordered, 26)}."
-        )
-    if "visit_order" in trial.settings:
-        trial.reading.guesses["visit_order"] = ordered
-    if "flagged" not in trial.values:
-        trial.reading.guesses["baseline_visit"] = ordered[before - 1] if before else "none"
-    early = trial.text(role).isin(ordered[:before]).to_numpy()
-    if trial.needs.panel and (before or trial.crosses):
-        early = early | trial.values.get("flagged", False)
-    schedule = Schedule(tuple(ordered), _times(ordered, column), before)
-    return replace(trial, schedule=schedule, primary=primary or "").with_values(early=early)
+    if start.why:
+        trial = trial.decide("Baseline", start.why)
+    if visits.evidence and len(ordered) > 1:
+        why = f"The order of the visits was taken from {visits.evidence}: {listing(ordered, 26)}."
+        trial = trial.decide("Visits", why)
+    if trial.flagged is None:
+        trial = trial.state(baseline_visit=ordered[before - 1] if before else "none")
+    schedule = Schedule(tuple(ordered), _times(ordered, trial.occasion), before)
+    return with_evidence(trial, visits).with_plan(schedule=schedule, primary=primary)
+
+
+def early_rows(trial: Trial) -> Flags:
+    """The rows at the visits that the plan puts before treatment."""
+    schedule = settled(trial.plan.schedule)
+    return trial.visits.positions(schedule.labels) < schedule.before
 
 
 def _times(ordered: Sequence[str], column: str) -> Floats:
@@ -86,8 +113,8 @@ def _times(ordered: Sequence[str], column: str) -> Floats:
 
 def label_for(trial: Trial, text: str) -> str | None:
     """The visit or period that a user's text names, if any."""
-    column = trial.column(trial.needs.occasion)
-    if (rows := trial.table.holds(column, text)).any():
+    column = trial.occasion
+    if (rows := trial.table[column].holds(text)).any():
         return str(trial.table.cells[column][rows].iloc[0])
     labels, wanted = trial.table.labels(column)[0], times.tokens(text)
     near = [x for x in labels if times.tokens(x) == wanted]  # WEEK12 for Week 12
@@ -99,8 +126,8 @@ def label_for(trial: Trial, text: str) -> str | None:
     return near[0] if len(near) == 1 and wanted else None
 
 
-def _named(trial: Trial, parameter: str) -> str | None:
-    asked, column = trial.settings[parameter], trial.column(trial.needs.occasion)
+def named(trial: Trial, parameter: str) -> str | None:
+    asked, column = trial.settings[parameter], trial.occasion
     if fold(asked) in (AUTO, ""):
         return None
     if (label := label_for(trial, asked)) or (fold(asked) == "none" and parameter == "baseline_visit"):
@@ -112,51 +139,12 @@ def _named(trial: Trial, parameter: str) -> str | None:
     )
 
 
-def _without_empty_events(trial: Trial) -> Trial:
+def without_empty_events(trial: AnyTrial) -> AnyTrial:
     """An event with no time and no result, such as a consent form, is no visit."""
-    text = trial.text(trial.needs.occasion)
+    text = trial.visits.text
     empty = [
         label for label in set(text) - set(text[trial.has_result]) if not times.moments([label])[0].numbered
     ]
     if not empty or not trial.has_result.any():
         return trial
     return trial.leave_out(text.isin(empty), f"at {listing(sorted(empty))}, where nobody has a result")
-
-
-def _two_periods(trial: Trial) -> Trial:
-    column = trial.column("period")
-    labels = trial.table.labels(column)[0]
-    if len(labels) != 2:
-        both = ",".join(f"{column}={label}" for label in (labels[0], labels[-1]))
-        choose = Message("\nChoose them, as in ", option("where", both), ".") if len(labels) > 2 else ""
-        if column in trial.table.made:
-            raise trial.problem(
-                f"the columns {listing(labels)} would each be a period, but two are needed. Name them with ",
-                option("outcome", "FIRST,SECOND"),
-                ".",
-            )
-        raise trial.problem(
-            f"column {column!r} holds {listing(map(repr, labels))}, but two periods are needed.", choose
-        )
-    first, why = _named(trial, "baseline_period"), "as set by the parameter baseline_period"
-    early = [x for x in labels if any(times.is_early(word) for word in [x, *times.tokens(x)])]
-    if not first and len(early) == 1:
-        first, why = early[0], "as its label shows"
-    if not first and "flagged" in trial.values:
-        first, why = (
-            trial.text("period")[trial.values["flagged"]].mode().iloc[0],
-            "as the baseline flag shows",
-        )
-    with suppress(InputError):  # which is asked below, in this notebook's terms
-        if not first and (found := order.settle(trial, labels, None)):
-            first, why = found[0][0], f"as shown by {found[1]}"
-    if not first:
-        raise trial.problem(
-            f"which of {listing(map(repr, labels))} comes first? Add ",
-            option("baseline_period", "LABEL"),
-            ".",
-        )
-    trial.reading.note("Baseline", f"The baseline period is {first}, {why}.")
-    trial.reading.guesses["baseline_period"] = first
-    ordered = (first, *(label for label in labels if label != first))
-    return replace(trial, schedule=Schedule(ordered, np.arange(2.0), 1))

@@ -11,11 +11,21 @@ from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, option
 from trialgaps.files.cells import ABOVE, BELOW, NO, NO_RESULT, YES, bare, fold, split_result, tidy
 from trialgaps.read import names
+from trialgaps.read.facts import determines
+from trialgaps.read.roles import Role
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Trial, determines
+from trialgaps.read.trial import AnyTrial, Trial
 
 _MEASURED = r"observed|measured|quantifi\w+|detected|ok|(?:in|within) (?:\w+ )?range|="
 _CENSORED = "^(?!un|cent).*cen(?:s|sor|sored|soring)?(?:fl|flag)?$|^(?!un).*cens"
+
+
+class Status(Role):
+    def suits(self, trial: Trial, column: str) -> bool:
+        return "outcome" in trial.roles and is_status(trial, column, trial.roles["outcome"])
+
+
+STATUS = Status("status", "Mark of a result beyond a limit")
 
 
 def _words(table: Table, column: str) -> Any:
@@ -29,19 +39,19 @@ def _words(table: Table, column: str) -> Any:
             return "<"
         if ABOVE.fullmatch(word) or word in ("right", ">=") or split_result(word)[0] == ">":
             return ">"
-        return "" if re.fullmatch(_MEASURED, word) or table.means_missing(cell) else "?"
+        return "" if re.fullmatch(_MEASURED, word) or table.profile.means_missing(cell) else "?"
 
-    return table.each(column, meaning, object)
+    return table[column].each(meaning, object)
 
 
 def _codes(table: Table, column: str) -> Floats | None:
     """A column of yes and no, or of 1, 0 and -1, as those numbers."""
     known = dict.fromkeys(YES, 1.0) | dict.fromkeys(NO, 0.0) | {"-1": -1.0}
-    codes = table.each(column, lambda cell: known.get(fold(tidy(cell)).removesuffix(".0"), np.nan), float)
-    return codes if (~np.isnan(codes) | table.is_missing(column)).all() else None
+    codes = table[column].each(lambda cell: known.get(fold(tidy(cell)).removesuffix(".0"), np.nan), float)
+    return codes if (~np.isnan(codes) | table[column].missing).all() else None
 
 
-def is_status(trial: Trial, column: str, outcome: str | None = None) -> bool:
+def is_status(trial: Trial, column: str, outcome: str) -> bool:
     """Whether a column's values bear out that it says which results are censored.
 
     A column called status may as well hold Completed and Withdrawn, or say who died.
@@ -50,11 +60,11 @@ def is_status(trial: Trial, column: str, outcome: str | None = None) -> bool:
     if column.upper() == "CENS" and table.standard("ID") and table.standard("TIME"):
         return False  # NONMEM's, which is read with the rest of its layout
     if (codes := _codes(table, column)) is None:
-        coded = re.search(_CENSORED, names.stem(column)) and table.cells[column].nunique() <= 4
+        coded = re.search(_CENSORED, names.stem(column)) and table[column].kinds <= 4
         return bool(coded) or _has_marks(table, column)
     if re.search("blq|bql|lo[qd]|below|detect", names.stem(column)):
         return True
-    value = table.glance(outcome or trial.roles["outcome"])
+    value = table[outcome].as_numbers
     if re.search(_CENSORED, names.stem(column)):  # a censored result is written as one of a few limits
         return len(set(np.nan_to_num(value[codes == 1]))) <= max(10, (codes == 1).sum() / 2)
     return any(_are_lowest(trial, value, codes == code) for code in (0, 1))
@@ -83,8 +93,8 @@ def _are_lowest(trial: Trial, value: Floats, rows: Flags) -> bool:
 
 def _unused_words(trial: Trial) -> list[str]:
     table = trial.table
-    few = [c for c in trial.spare if table.cells[c].nunique() < 50]
-    return [c for c in few if np.isnan(table.glance(c)).all() and not _holds_bands(trial, c)]
+    few = [c for c in trial.spare if table[c].kinds < 50]
+    return [c for c in few if table[c].is_text and not _holds_bands(trial, c)]
 
 
 def _holds_bands(trial: Trial, column: str) -> bool:
@@ -98,19 +108,25 @@ def _holds_bands(trial: Trial, column: str) -> bool:
     return bool(own or numbered.all())
 
 
-def by_values(trial: Trial) -> str | None:
-    """A column of any name, such as a comment, that marks only low or empty results as below a limit."""
-    if not trial.needs.censoring or len(trial.outcomes) > 1 or trial.settings["status"] != AUTO:
-        return None
-    value = trial.table.glance(trial.outcomes[0])
+def column_for(trial: Trial, outcome: str, own: str | None) -> str | None:
+    """The column that gives an outcome's status: its `own` if the values bear that out, or else the role's.
+
+    Failing those, one of any name will do, such as a comment, if it marks only low or empty results as below.
+    """
+    guessing = trial.settings.get("status") == AUTO
+    if own and guessing and is_status(trial, own, outcome):
+        return own
+    if "status" in trial.roles or not guessing or len(trial.outcomes) > 1:
+        return trial.roles.get("status")
+    value = trial.table[outcome].as_numbers
     return next(
         (c for c in _unused_words(trial) if _are_lowest(trial, value, _words(trial.table, c) == "<")), None
     )
 
 
-def warn_of_unused(trial: Trial) -> Trial:
+def warn_of_unused(trial: AnyTrial) -> AnyTrial:
     """An unused column may say which results are censored, though its values do not prove it."""
-    if not trial.needs.censoring or trial.settings["status"] != AUTO:
+    if trial.settings["status"] != AUTO:
         return trial
     table, measured = trial.table, trial.measured
     suspects = [c for c in _unused_words(trial) if _has_marks(table, c) and (_words(table, c) != "<").any()]

@@ -5,8 +5,10 @@ import re
 import pandas as pd
 
 from trialgaps.errors import Message, option
-from trialgaps.read import names, results, times
-from trialgaps.read.trial import Trial, distinct
+from trialgaps.read import names
+from trialgaps.read.facts import distinct
+from trialgaps.read.roles import Role
+from trialgaps.read.trial import AnyTrial, Trial
 
 VAGUE = f"id|record(?:id|no|number)|{names.SAMPLE}"  # these may number the rows, and not the subjects
 
@@ -16,22 +18,52 @@ def repeats(trial: Trial, column: str) -> bool:
     return distinct(trial.table.level(column), trial.level("analyte")) < 0.9 * len(trial.table.cells)
 
 
+class Subject(Role):
+    has_labels = True
+
+    def by_parameter(self, trial: AnyTrial) -> AnyTrial:
+        table, asked = trial.table, self.asked(trial)
+        if "," not in asked or table.matching(asked):
+            return super().by_parameter(trial)
+        parts = [table.find("subject", part.strip()) for part in asked.split(",")]  # restarting at each site
+        return trial.make("subject", table.cells[parts].agg("-".join, axis=1))
+
+    def suits(self, trial: Trial, column: str) -> bool:
+        return not re.fullmatch(VAGUE, names.stem(column)) or repeats(trial, column)
+
+    def by_values(self, trial: AnyTrial) -> AnyTrial:
+        table, current = trial.table, trial.roles.get("subject")
+        if trial.problems.ask_for("subject"):
+            return trial
+        one_row_each = table.wide is not None or ("visit" in trial.roles and not trial.level("visit").any())
+        if current is None and one_row_each:
+            why = "No column names the subjects, so each row is taken to be a different subject."
+            return trial.decide("Subjects", why).make("subject", table.cells.index.astype(str))
+        if not (current and self.confirms(trial, current)) and (column := _in_a_column(trial)):
+            if current:
+                why = f"It labels the rows. {column} labels the subjects."
+                trial = trial.use(current, "Not used", why, instead=True)
+            return self.take(
+                trial, column, "Its labels repeat over the rows in the way that subjects' labels do."
+            )
+        return _in_the_labels(trial) if current and not repeats(trial, current) else trial
+
+
+SUBJECT = Subject("subject")
+
+
 def could_be(trial: Trial, column: str, crossing: bool = True) -> bool:
     """Whether a column's labels repeat as subjects' do: each within one arm, or once in each of several."""
     table, most = trial.table, 0.625 * len(trial.table.cells)  # with more, three rows in four cannot repeat
-    if table.variety[column] > most:  # a panel's results, quickly
+    if table[column].variety > most:  # a panel's results, quickly
         return False
     if distinct(level := table.level(column), trial.level("analyte")) > most:
         return False
     samples = pd.DataFrame({"who": level, "arm": trial.level("group"), "analyte": trial.level("analyte")})
     sizes = samples.groupby(["who", "analyte"]).arm.transform("size")
-    if distinct(level) < 6 or (sizes > 1).mean() < 0.75 or table.is_missing(column).mean() > 0.05:
+    if distinct(level) < 6 or (sizes > 1).mean() < 0.75 or table[column].missing.mean() > 0.05:
         return False
-    if (
-        (table.glance(column) % 1 > 0).any()
-        or times.are_dates(table.cells[column])
-        or results.has_marks(table, column)
-    ):
+    if (table[column].as_numbers % 1 > 0).any() or table[column].are_dates or table[column].beyond.any():
         return False
     arms_each = samples.groupby("who").arm.nunique()
     nested = (arms_each == 1).all() and samples.groupby("arm").who.nunique().min() >= 3
@@ -46,13 +78,13 @@ def _once_each_time(trial: Trial, column: str) -> bool:
     ) == len(occasion)
 
 
-def in_a_column(trial: Trial, columns: list[str]) -> str | None:
+def _in_a_column(trial: Trial) -> str | None:
     """The column that is beyond doubt the subjects'. Raises if one only may be."""
-    found = [column for column in columns if could_be(trial, column)]
-    best = max(found, key=lambda column: trial.table.cells[column].nunique(), default=None)
+    found = [column for column in trial.spare if could_be(trial, column)]
+    best = max(found, key=lambda column: trial.table[column].kinds, default=None)
     if best is None or _once_each_time(trial, best) or trial.settings.get("replicates") == "mean":
         return best
-    if trial.needs.has("group") and "group" not in trial.roles:
+    if "group" in trial.needs.roles and "group" not in trial.roles:
         return None  # with no arms, any label seems to keep to one
     wells = (
         Message(" If it names samples run as replicates, add ", option("replicates", "mean"), ".")
@@ -71,23 +103,19 @@ def in_a_column(trial: Trial, columns: list[str]) -> str | None:
     )
 
 
-def in_the_labels(trial: Trial) -> Trial:
+def _in_the_labels(trial: AnyTrial) -> AnyTrial:
     """A sample's label may be its subject's and then a visit or a well, as in 12-W4 or 12_a."""
     column = trial.roles["subject"]
     starts = trial.text("subject").str.replace(
         r"(?<=.)[-_ .:/][^-_ .:/]+$|(?<=\d)[a-zA-Z]\d*$", "", regex=True
     )
-    found = trial.on(trial.table.make("subject", starts))
+    found = trial.make("subject", starts)
     if not could_be(found, found.roles["subject"], crossing=False):
         return trial
     example = f"{starts.iloc[0]} in {trial.text('subject').iloc[0]}"
     if _once_each_time(found, found.roles["subject"]) or trial.settings.get("replicates") == "mean":
-        trial.reading.columns[column] = (
-            "Sample",
-            f"The start of each label names the subject, such as {example}.",
-        )
-        del trial.reading.guesses["subject"]
-        return found
+        why = f"The start of each label names the subject, such as {example}."
+        return found.use(column, "Sample", why, instead=True).state(subject=None)
     if re.fullmatch(VAGUE, names.stem(column)) and "replicates" in trial.settings:
         raise trial.problem(
             f"several labels in column {column!r} begin alike, such as {example}. If those rows are"

@@ -1,4 +1,4 @@
-"""A table of text, which finds its columns and converts them. No method changes it."""
+"""A table of text with its facts and its plan, which finds its columns and converts them."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -9,47 +9,47 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Flags, Floats, Integers
+from trialgaps.arrays import Floats, Integers
 from trialgaps.brief import frozen
 from trialgaps.bundle import Dataset
 from trialgaps.errors import InputError, Message, count, listing, option, suggestion, unused
-from trialgaps.files.cells import (
-    MISSING,
-    NO,
-    YES,
-    bare,
-    fold,
-    natural_order,
-    readings,
-    split_result,
-    tidy,
-    with_noun,
-)
-from trialgaps.files.sheet import OPENING
-from trialgaps.read.reading import Columns, Reading
+from trialgaps.files.cells import bare, fold, natural_order, readings, split_result, tidy, with_noun
+from trialgaps.read.facts import Codes, Column, Profile, combined, decimal_marks
+from trialgaps.read.plan import Plan
+from trialgaps.read.problems import Columns
+from trialgaps.read.reading import Reading
 from trialgaps.read.source import Source
 
 
 @frozen
 class Table:
-    """A file's cells as text, with a record of what each column was taken for.
+    """A file's cells as text. `table[column]` gives a column's facts, and `plan` what was made of them.
 
     Rows are addressed by position; the index of `cells` holds their numbers in the file, 0 if added.
     """
 
     source: Source
-    cells: pd.DataFrame
+    profile: Profile
     reading: Reading
     decimal: str = ""  # "point" or "comma", if known
-    missing: Sequence[str] = ()  # the user's own codes for a missing value
-    codes: Mapping[str, Mapping[str, float]] = field(default_factory=dict)  # the numbers behind value labels
     text: frozenset[str] = frozenset()  # columns that the container stores as text
-    roles: Mapping[str, str] = field(default_factory=dict)  # parameter -> column
-    ignored: frozenset[str] = frozenset()
+    plan: Plan = field(default_factory=Plan)
     made: frozenset[str] = frozenset()  # columns added in reading, which imputed.csv leaves out
+    numeric: set[str] = field(default_factory=set)  # columns read as numbers, which imputed.csv writes so
     wide: pd.DataFrame | None = None  # the cells as they were, if they have been made long
     origins: Mapping[str, str] = field(default_factory=dict)  # long column -> column naming its wide ones
     titles: Mapping[str, str] = field(default_factory=dict)  # for a stacked column or its wide ones, in prose
+
+    def __getitem__(self, column: str) -> Column:
+        return self.profile[column]
+
+    @property
+    def cells(self) -> pd.DataFrame:
+        return self.profile.cells
+
+    @property
+    def roles(self) -> Mapping[str, str]:
+        return self.plan.roles
 
     @property
     def name(self) -> str:
@@ -68,10 +68,15 @@ class Table:
         return bool(self.dataset and self.dataset.synthetic)
 
     @property
+    def decisions(self) -> list[tuple[str, str]]:
+        """What was done and what was chosen, each as a topic and a sentence."""
+        return [*self.reading.notes, *self.plan.decisions]
+
+    @property
     def notes(self) -> list[str]:
         """The reading as sentences."""
         roles = [f"{role} = {column}" for role, column in self.roles.items() if column not in self.made]
-        return [*(text for _, text in self.reading.decisions), f"Columns: {listing(roles)}."]
+        return [*(text for _, text in self.decisions), f"Columns: {listing(roles)}."]
 
     @property
     def warnings(self) -> list[str]:
@@ -80,24 +85,12 @@ class Table:
     @property
     def columns(self) -> list[str]:
         """The file's columns, less those that the user ignores."""
-        return [c for c in self.cells.columns.tolist() if c not in self.ignored and c not in self.made]
-
-    @cached_property
-    def opening(self) -> Mapping[str, Sequence[str]]:
-        """The first cells of each column, taken at once because a panel has thousands."""
-        if self.cells is self.source.sheet.cells and self.source.sheet.opening:
-            return self.source.sheet.opening
-        return dict(zip(self.cells.columns, self.cells[:OPENING].to_numpy().T.tolist(), strict=True))
-
-    @cached_property
-    def variety(self) -> dict[str, int]:
-        """How many different cells each column opens with. It has at least as many in all."""
-        return {column: len(set(cells)) for column, cells in self.opening.items()}
+        return [c for c in self.cells.columns.tolist() if c not in self.plan.ignored and c not in self.made]
 
     @property
     def free(self) -> list[str]:
         """The columns that nothing has been made of yet."""
-        return [column for column in self.columns if column not in self.reading.columns]
+        return [column for column in self.columns if column not in self.plan.columns]
 
     def label(self, role: str) -> str:
         """What to call a role's column in figures and tables."""
@@ -110,7 +103,7 @@ class Table:
                 or self.standard("[A-Z]{2}TEST")
                 or self.standard("PARAMCD|[A-Z]{2}TESTCD")
             )
-            if name and self.cells[name].nunique() == 1 and 0 < len(self.cells[name].iloc[0]) <= 40:
+            if name and self[name].kinds == 1 and 0 < len(self.cells[name].iloc[0]) <= 40:
                 return f"{self.cells[name].iloc[0]} ({column})"  # AVAL itself says nothing
         return self.titles.get(column, column)
 
@@ -124,16 +117,20 @@ class Table:
             return option("ignore", ",".join(labels))
         return option("where", ",".join(f"{column}!={label}" for label in labels))
 
-    def keep(self, rows: Any) -> Self:
-        return replace(self, cells=self.cells[np.asarray(rows)])
+    def with_plan(self, **choices: Any) -> Self:
+        return replace(self, plan=replace(self.plan, **choices))
 
-    def put(self, column: str, text: Any) -> Self:
-        cells = self.cells.copy(deep=False)
-        cells[column] = pd.array(np.asarray(text, dtype=object), dtype=str)
-        return replace(self, cells=cells)
+    def with_cells(self, cells: pd.DataFrame) -> Self:
+        return replace(self, profile=Profile(cells, self.profile.codes, self.profile.missing))
+
+    def keep(self, rows: Any) -> Self:
+        return self.with_cells(self.cells[np.asarray(rows)])
+
+    def put(self, column: str, text: Any, codes: Codes | None = None) -> Self:
+        return replace(self, profile=self.profile.put(column, text, codes))
 
     def with_role(self, role: str, column: str) -> Self:
-        return replace(self, roles={**self.roles, role: column})
+        return self.with_plan(roles={**self.roles, role: column})
 
     def make(self, role: str, text: Any) -> Self:
         """The table with a column of our own making in this role."""
@@ -167,7 +164,7 @@ class Table:
             f"The file lacks {count(len(like), 'row')} that a complete set of data would have. An absent row"
             " counts as missing.",
         )
-        return replace(self, cells=pd.concat([self.cells, new]))
+        return self.with_cells(pd.concat([self.cells, new]))
 
     def problem(self, *parts: str) -> InputError:
         return InputError(f"{self.name}: ", *parts)
@@ -198,7 +195,7 @@ class Table:
     def find(self, parameter: str, name: str) -> str:
         """The column that `parameter` names."""
         found = self.matching(name)
-        if len(found) == 1 and found[0] in self.ignored:
+        if len(found) == 1 and found[0] in self.plan.ignored:
             raise self.problem(f"column {found[0]!r} is named by both ignore and {parameter}.")
         if len(found) == 1:
             return found[0]
@@ -212,53 +209,20 @@ class Table:
         columns = Columns(f"\nColumns present: {present}.")
         return self.problem(fault, columns, "\nName it with ", option(parameter, value), ".")
 
-    def each(self, column: str, function: Any, dtype: Any = bool) -> Any:
-        """`function` of every cell, worked out once for each distinct one."""
-        positions, distinct = pd.factorize(self.cells[column])
-        return np.array([function(cell) for cell in distinct.tolist()], dtype=dtype)[positions]
-
-    def is_missing(self, column: str) -> Flags:
-        return self.each(column, self.means_missing)
-
-    def filled(self, column: str) -> pd.Series:
-        """A column's cells, with NaN for those that mean missing."""
-        return self.cells[column].mask(self.is_missing(column))
-
-    def entries(self, column: str) -> list[str]:
-        """Each different cell of a column once, less those that mean missing."""
-        return self.filled(column).dropna().unique().tolist()
-
-    def means_missing(self, cell: str) -> bool:
-        codes, numbers = self._missing_codes
-        cell = tidy(cell).casefold()
-        return cell in codes or bool(numbers and numbers & set(readings(cell)))
-
-    @cached_property
-    def _missing_codes(self) -> tuple[frozenset[str], set[float | None]]:
-        own = {tidy(code).casefold() for code in self.missing}
-        return MISSING | own, {readings(code)[0] for code in own} - {None}
-
-    def yes(self, column: str) -> Flags:
-        return self.each(column, lambda cell: cell.casefold() in YES)
-
-    def is_flag(self, column: str) -> bool:
-        words = YES | NO | MISSING
-        return all(cell.casefold() in words for cell in self.cells[column].unique())
-
     def level(self, *columns: str) -> Integers:
         """A number for each row, which rows share if they agree in these columns."""
-        level = np.zeros(len(self.cells), dtype=int)
-        for column in columns:
-            own, distinct = pd.factorize(self.cells[column])
-            level = pd.factorize(level * len(distinct) + own)[0]
-        return level
+        if not columns:
+            return np.zeros(len(self.cells), dtype=int)
+        return combined(*(self[column].level for column in columns))
 
     def numbers(self, column: str, text: Any = None, censoring: bool = False) -> Floats:
         """A column (or `text` derived from it) as numbers, NaN where missing. Other text is refused."""
+        facts = self[column]
         if text is None:
-            text = self.cells[column]
-            self.reading.numeric.add(column)
-        point, comma, missing = self._both(column, text)
+            self.numeric.add(column)
+        else:
+            facts = Column(text, facts.codes, facts.means_missing)
+        (point, comma), missing = facts.both_ways, facts.missing
         wrong = ~missing & np.isnan(point) & np.isnan(comma)
         if wrong.any():
             others = f" ({wrong.sum()} rows hold such text)" if wrong.sum() > 1 else ""
@@ -268,7 +232,7 @@ class Table:
             self.refuse(wrong, column, f"which is not a number{others}. ", advice)
         either = ~missing & (np.abs(point - comma) > 0)
         typed = self.source.sheet.typed
-        marks = {self.decimal} if self.decimal else _marks(point[~missing], comma[~missing])
+        marks = {self.decimal} if self.decimal else decimal_marks(point[~missing], comma[~missing])
         if either.any() and not marks:
             marks = self._marks
         mark = next(iter(marks)) if len(marks) == 1 else ""
@@ -294,24 +258,13 @@ class Table:
             self.reading.note("File", "Read commas in numbers as decimal marks.")
         return np.where(missing, np.nan, np.where(as_comma, comma, point))
 
-    def glance(self, column: str) -> Floats:
-        """The numbers in a column, NaN elsewhere. For weighing evidence: it asks and records nothing."""
-        point, comma, missing = self._both(column, self.cells[column])
-        as_comma = np.isnan(point) | (_marks(point, comma) == {"comma"})
-        return np.where(missing, np.nan, np.where(as_comma, comma, point))
-
-    def _both(self, column: str, text: Any) -> tuple[Floats, Floats, Flags]:
-        positions, distinct = pd.factorize(text)
-        codes, cells = self.codes.get(column, {}), distinct.tolist()
-        both = [(codes[cell],) * 2 if cell in codes else readings(tidy(cell)) for cell in cells]
-        point, comma = np.array(both, dtype=float).reshape(-1, 2)[positions].T
-        return point, comma, np.array([self.means_missing(cell) for cell in cells], dtype=bool)[positions]
-
     @cached_property
     def _marks(self) -> set[str]:
         """The decimal marks that the whole table shows."""
         distinct = pd.unique(self.source.sheet.cells[:2000].to_numpy().ravel())
-        return _marks(*np.array([readings(tidy(cell).lstrip("<> ")) for cell in distinct], dtype=float).T)
+        return decimal_marks(
+            *np.array([readings(tidy(cell).lstrip("<> ")) for cell in distinct], dtype=float).T
+        )
 
     def merged(self, column: str) -> Self:
         """The table with one spelling for labels that differ only in case or spacing."""
@@ -325,30 +278,13 @@ class Table:
         self.reading.note(
             "Labels", f"Merged labels in {column} that differ only in case or spacing: {listing(merged, 6)}."
         )
-        return self.put(column, self.each(column, lambda cell: spellings[fold(cell)][0], object))
+        return self.put(column, self[column].each(lambda cell: spellings[fold(cell)][0], object))
 
     def labels(self, column: str) -> tuple[tuple[str, ...], Integers]:
         """The labels in natural order, and each row's position among them."""
         self.refuse(self.cells[column] == "", column, "but every row needs a label there.")
-        labels = sorted(self.cells[column].unique().tolist(), key=natural_order)
-        return tuple(labels), self.positions(column, labels)
-
-    def positions(self, column: str, labels: Sequence[str]) -> Integers:
-        return pd.Index(labels).get_indexer(self.cells[column])
-
-    def holds(self, column: str, value: str) -> Flags:
-        """The rows that hold this label: as written, or else in another case or as the same number."""
-        wanted = fold(value)
-        found = self.each(column, lambda cell: fold(cell) == wanted)
-        if not found.any() and (number := readings(value)[0]) is not None:
-            codes = self.codes.get(column, {})
-            return self.each(column, lambda cell: number in (*readings(cell), codes.get(cell)))
-        return found
-
-
-def _marks(point: Floats, comma: Floats) -> set[str]:
-    shown = {"point": ~np.isnan(point) & np.isnan(comma), "comma": np.isnan(point) & ~np.isnan(comma)}
-    return {mark for mark, cells in shown.items() if cells.any()}
+        labels = sorted(self[column].distinct, key=natural_order)
+        return tuple(labels), self[column].positions(labels)
 
 
 def _advice(cell: str, censoring: bool) -> str:
@@ -377,10 +313,13 @@ def _advice(cell: str, censoring: bool) -> str:
 
 
 def table_of(source: Source, decimal: str = "", missing: Sequence[str] = ()) -> Table:
-    sheet, reading = source.sheet, Reading(source.name)
+    sheet, reading = source.sheet, Reading()
     for text in (f"Read {count(len(sheet.cells), 'row')} from {source.name}.", *sheet.notes):
         reading.note("File", text)
     if missing:
         reading.note("Results", f"Read {listing(missing)} as missing.")
     reading.doubts += [*sheet.warnings, *(source.dataset.caveats if source.dataset else ())]
-    return Table(source, sheet.cells, reading, decimal, missing, sheet.codes, sheet.text)
+    profile = Profile(sheet.cells, sheet.codes, missing)
+    for column, cells in sheet.opening.items():  # the container had these at hand
+        profile[column].opening = cells
+    return Table(source, profile, reading, decimal, sheet.text)

@@ -1,8 +1,8 @@
-"""The one description of a trial, which each step of reading returns anew with more of it settled."""
+"""A trial as it is being read. Each step returns it anew, with more of it settled."""
 
-from collections.abc import Mapping
-from dataclasses import field, replace
-from typing import Any, Self
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,122 +10,176 @@ import pandas as pd
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.brief import frozen
 from trialgaps.errors import InputError, count, listing, named_rows
-from trialgaps.read.reading import Reading, UnsettledError
+from trialgaps.read.facts import Column
+from trialgaps.read.plan import Plan, Use
+from trialgaps.read.problems import Problems, settled
+from trialgaps.read.reading import Reading
 from trialgaps.read.table import Table
 
 
 @frozen
 class Needs:
-    """What a notebook asks of a file."""
+    """What a paper asks of a file."""
 
-    required: tuple[str, ...]  # roles, each the name of a parameter
-    optional: tuple[str, ...]
-    occasion: str = ""  # the role of its visits or periods
-    censoring: bool = False  # it can use a result that lies beyond a limit
-    panel: bool = False  # it takes several analytes, and subjects may cross between arms
-    log: bool = False  # it analyses logs unless told otherwise
-
-    def has(self, role: str) -> bool:
-        return role in self.required or role in self.optional
-
-
-@frozen
-class Schedule:
-    """The visits or periods, in time order as far as that is known."""
-
-    labels: tuple[str, ...]
-    times: Floats
-    before: int = 0  # how many come before treatment; the last of those is the baseline
-
-    @property
-    def after(self) -> tuple[str, ...]:
-        return self.labels[self.before :]
+    roles: tuple[str, ...]  # each the name of a parameter
+    required: tuple[str, ...]
+    occasion: str  # the role of its visits or periods, if it has any
+    censoring: bool  # it can use a result that lies beyond a limit
 
 
 @frozen
 class Trial:
+    """A table with its plan, and what is known of each row. A paper's own kind of trial may know more.
+
+    Every array has the table's rows as its last axis, and is None until a step provides it.
+    """
+
     table: Table
     needs: Needs
     settings: Mapping[str, Any]
-    outcomes: tuple[str, ...] = ()  # the columns of results: one, or one for each analyte
-    covariates: tuple[str, ...] = ()
-    # Arrays whose last axis is the table's rows. A result lies between "low" and "high", which are
-    # (outcomes, rows): equal if it was measured, one infinite if it is censored, both if it is missing.
-    values: Mapping[str, Any] = field(default_factory=dict)
-    arms: tuple[str, ...] = ()  # the reference first
-    schedule: Schedule | None = None
-    primary: str = ""  # the visit that the user named for the answer
-    factors: tuple[str, ...] = ()  # the covariates that are categories
-    log: bool = False
-    change: bool = False  # the outcome is already a change from baseline
+    problems: Problems
+    # These are (outcomes, rows). A result lies between `low` and `high`: they are equal if it was measured,
+    # one is infinite if it is censored, and both are if it is missing.
+    low: Floats | None = None
+    high: Floats | None = None
+    stated: Floats | None = None  # the number in the cell
+    lloq: Floats | None = None
+    inferred: Flags | None = None  # the limit is only the number beside a flag
+    time: Floats | None = None
+    early: Flags | None = None  # from before treatment
+    flagged: Flags | None = None  # marked as the subject's baseline
+    derived: Flags | None = None  # calculated from other rows
+    summary: Flags | None = None  # derived as the average of a visit's readings, or the like
+    stand_in: Flags | None = None  # derived as a substitute for a result beyond a limit
+
+    def __getitem__(self, role: str) -> Column:
+        return self.table[self.column(role)]
 
     @property
     def reading(self) -> Reading:
         return self.table.reading
 
     @property
+    def plan(self) -> Plan:
+        return self.table.plan
+
+    @property
     def roles(self) -> Mapping[str, str]:
-        return self.table.roles
+        return self.plan.roles
+
+    @property
+    def outcomes(self) -> tuple[str, ...]:
+        """The columns of results: one, or one for each analyte."""
+        return (self.roles["outcome"],) if "outcome" in self.roles else self.plan.outcomes
 
     @property
     def spare(self) -> list[str]:
         """The columns that nothing has been made of yet, and that are not covariates."""
-        return [column for column in self.table.free if column not in self.covariates]
+        return [column for column in self.table.free if column not in self.plan.covariates]
 
     def column(self, role: str) -> str:
-        if role not in self.roles:
-            raise UnsettledError(role)
-        return self.roles[role]
+        return settled(self.roles.get(role))
+
+    @property
+    def occasion(self) -> str:
+        """The column of visits or periods."""
+        return self.column(self.needs.occasion)
+
+    @property
+    def visits(self) -> Column:
+        return self.table[self.occasion]
 
     def text(self, role: str) -> pd.Series:
-        return self.table.cells[self.column(role)]
+        return self[role].text
 
     def level(self, *roles: str) -> Integers:
         """A number for each row, which rows share if they agree in whichever of these roles there are."""
         return self.table.level(*(self.roles[role] for role in roles if role in self.roles))
 
-    def value(self, name: str) -> Any:
-        if name not in self.values:
-            raise UnsettledError(name)
-        return self.values[name]
+    def among(self, marked: Flags | None) -> Flags:
+        """These marks, or none on any row if no step provided them."""
+        return np.zeros(len(self.table.cells), dtype=bool) if marked is None else marked
+
+    @property
+    def bounds(self) -> tuple[Floats, Floats]:
+        return settled(self.low), settled(self.high)
 
     @property
     def measured(self) -> Floats:
         """The measured results as (outcomes, rows), NaN elsewhere. All NaN if they could not be read."""
-        if "low" not in self.values:
+        if self.low is None:
             return np.full((len(self.outcomes) or 1, len(self.table.cells)), np.nan)
-        return np.where(self.values["low"] == self.values["high"], self.values["low"], np.nan)
+        return np.where(self.low == self.high, self.low, np.nan)
 
     @property
     def has_result(self) -> Flags:
-        if "low" not in self.values:
+        if self.low is None:
             return np.ones(len(self.table.cells), dtype=bool)
-        return (np.isfinite(self.values["low"]) | np.isfinite(self.values["high"])).any(axis=0)
+        return np.isfinite(np.concatenate(self.bounds)).any(axis=0)
 
     @property
     def before_treatment(self) -> Flags:
         """The rows from before treatment, unless there are no others."""
-        early = np.asarray(self.values.get("early", np.zeros(len(self.table.cells), dtype=bool)))
+        early = self.among(self.early)
         return early & ~early.all()
 
     @property
     def crosses(self) -> bool:
-        """Whether this is a crossover, in which many subjects have several arms."""
-        if not (self.needs.panel and {"subject", "group"} <= self.roles.keys()):
-            return False
-        arms = self.text("group").mask((self.text("group") == "") | self.before_treatment)
-        return bool((arms.groupby(self.level("subject")).nunique() > 1).mean() >= 0.25)
+        """Whether this is read as a crossover, in which many subjects have several arms."""
+        return False
+
+    def attempt(self, steps: Iterable[Callable[[Self], Self]]) -> Self:
+        """Take each step that can be taken. One that meets a problem records it, and changes nothing."""
+        trial = self
+        for step in steps:
+            with self.problems.collecting():
+                trial = step(trial)
+        return trial
+
+    # Deciding. Each of these changes the plan alone.
+
+    def with_plan(self, **choices: Any) -> Self:
+        return self.on(self.table.with_plan(**choices))
+
+    def use(self, columns: str | Iterable[str], what: str, why: str, instead: bool = False) -> Self:
+        """Take a column, or several, for something. An earlier use stands, unless this one is `instead`."""
+        uses = dict.fromkeys([columns] if isinstance(columns, str) else columns, Use(what, why))
+        return self.with_plan(
+            columns={**self.plan.columns, **uses} if instead else {**uses, **self.plan.columns}
+        )
+
+    def decide(self, topic: str, why: str, **settings: Any) -> Self:
+        """Make a choice, given as a sentence with its reason, and as the parameters that would state it."""
+        return self.with_plan(decisions=(*self.plan.decisions, (topic, why))).state(**settings)
+
+    def state(self, **settings: Any) -> Self:
+        """Record the parameters that would state a choice. None means that no value would."""
+        both = {**self.plan.settings, **settings}
+        return self.with_plan(settings={name: value for name, value in both.items() if value is not None})
+
+    def with_role(self, role: str, column: str) -> Self:
+        return self.on(self.table.with_role(role, column))
+
+    # Transforming.
 
     def on(self, table: Table) -> Self:
         return replace(self, table=table)
 
-    def with_values(self, **values: Any) -> Self:
-        return replace(self, values={**self.values, **values})
+    def put(self, column: str, text: Any) -> Self:
+        return self.on(self.table.put(column, text))
+
+    def make(self, role: str, text: Any) -> Self:
+        return self.on(self.table.make(role, text))
+
+    def merged(self, column: str) -> Self:
+        return self.on(self.table.merged(column))
 
     def keep(self, rows: Any) -> Self:
         rows = np.asarray(rows)
-        values = {name: array[..., rows] for name, array in self.values.items()}
-        return replace(self, table=self.table.keep(rows), values=values)
+        arrays: dict[str, Any] = {
+            name: own[..., rows] for name, own in vars(self).items() if isinstance(own, np.ndarray)
+        }
+        return replace(self, table=self.table.keep(rows), **arrays)
 
     def leave_out(self, rows: Any, which: str, advice: str | None = None) -> Self:
         """Drop rows and say so: in the reading or, if there is `advice`, beside the answer."""
@@ -154,7 +208,7 @@ class Trial:
     def per_subject(self, values: Any, column: str) -> Any:
         """For each row, its subject's value of something that cannot vary. Empty cells are passed over."""
         values = pd.Series(np.asarray(values))
-        first = values.groupby(self.table.level(self.column("subject"))).transform("first")
+        first = values.groupby(self["subject"].level).transform("first")
         if (differs := (values.notna() & (values != first)).to_numpy()).any():
             who = self.text("subject").iloc[differs.argmax()]
             self.table.refuse(
@@ -168,14 +222,5 @@ class Trial:
         return self.table.problem(*parts)
 
 
-def determines(key: Integers, other: Integers) -> bool:
-    """Whether rows that share a level of `key` always share one of `other`."""
-    return distinct(key, other) == distinct(key)
-
-
-def distinct(*levels: Integers) -> int:
-    """How many combinations of these levels occur."""
-    combined = levels[0]
-    for level in levels[1:]:
-        combined = pd.factorize(combined * (level.max(initial=0) + 1) + level)[0]
-    return len(pd.unique(combined))
+AnyTrial = TypeVar("AnyTrial", bound=Trial)
+Step = Callable[[AnyTrial], AnyTrial]

@@ -10,7 +10,9 @@ from trialgaps.cirrhosis.design import STRATEGIES, Visits
 from trialgaps.errors import count, listing, option
 from trialgaps.files.cells import bare, is_number
 from trialgaps.read import names, schedule, times
-from trialgaps.read.trial import Trial, determines
+from trialgaps.read.facts import determines
+from trialgaps.read.problems import settled
+from trialgaps.read.trial import Trial
 
 _CODES = {bare(name): i for i, pair in enumerate(STRATEGIES.items()) for name in pair}
 _CODES |= {"jr": 1, "jtr": 1, "jump2reference": 1, "c2r": 2, "copyincrementinreference": 3}
@@ -54,11 +56,10 @@ def _strategies(trial: Trial, design: Visits, subject: Integers) -> tuple[Intege
     """Each subject's strategy and, if the column is written visit by visit, the visit where it starts."""
     if not (column := trial.roles.get("strategy")):
         return np.full(len(design.subjects), strategy_named(trial.settings["strategy"]) or 0), None
-    table, plan = trial.table, trial.schedule
-    assert plan is not None
-    code = table.each(column, lambda cell: _CODES.get(bare(cell), np.nan), float)
+    table, plan = trial.table, settled(trial.plan.schedule)
+    code = table[column].each(lambda cell: _CODES.get(bare(cell), np.nan), float)
     table.refuse(
-        np.isnan(code) & ~table.is_missing(column), column, f"which is not one of {listing(STRATEGIES)}."
+        np.isnan(code) & ~table[column].missing, column, f"which is not one of {listing(STRATEGIES)}."
     )
     trial.reading.note(
         "Events",
@@ -68,7 +69,7 @@ def _strategies(trial: Trial, design: Visits, subject: Integers) -> tuple[Intege
     strategy = np.zeros(len(design.subjects), dtype=int)
     strategy[subject] = np.nan_to_num(trial.per_subject(np.where(code > 0, code, np.nan), column))
 
-    visit = pd.Series(table.positions(trial.roles["visit"], plan.labels) - plan.before)
+    visit = pd.Series(table[trial.roles["visit"]].positions(plan.labels) - plan.before)
     start = visit.where(code > 0).groupby(subject).min().to_numpy()
     table.refuse(
         (code == 0) & (visit > start[subject]),
@@ -96,7 +97,7 @@ def _strategies(trial: Trial, design: Visits, subject: Integers) -> tuple[Intege
 def _from_column(trial: Trial, design: Visits, subject: Integers, strategy: Integers) -> Integers:
     table, column, none = trial.table, trial.roles["event_visit"], len(design.visits)
     places = {}
-    for text in table.entries(column):
+    for text in table[column].entries:
         if (place := _place(trial, design, text)) is not None:
             places[text] = place
         elif bare(text) not in ("none", "no", "noevent"):
@@ -140,7 +141,7 @@ def _place(trial: Trial, design: Visits, text: str) -> int | None:
         for c in names.called(table.free, "a?visit(?:n|no|num|number)")
         if determines(table.level(c), trial.level("visit"))
     ]
-    if is_number(text) and numbering and (rows := table.holds(numbering[0], text)).any():
+    if is_number(text) and numbering and (rows := table[numbering[0]].holds(text)).any():
         trial.reading.note(
             "Events", f"The numbers in {column} were read as the visit numbers in {numbering[0]}."
         )
@@ -160,9 +161,9 @@ def _warn_of_unused(trial: Trial, design: Visits) -> None:
     """A column that holds events or strategies changes the answer, so it is not passed over in silence."""
     table = trial.table
     for column in trial.spare:
-        if table.cells[column].nunique() > len(design.visits) + 4:
+        if table[column].kinds > len(design.visits) + 4:
             continue
-        cells = table.entries(column)
+        cells = table[column].entries
         codes = {strategy_named(cell) for cell in cells}
         if (
             None not in codes
@@ -175,7 +176,7 @@ def _warn_of_unused(trial: Trial, design: Visits) -> None:
             len(cells)
             and "event_visit" not in trial.roles
             and re.search(r"\b(?:event|ice|ie|intercurrent)\b|^(?:ice|event)vis", names.words(column))
-            and table.is_missing(column).any()
+            and table[column].missing.any()
             and all(schedule.label_for(trial, cell) in design.visits for cell in cells)
         ):
             holds, parameter = "the visit of an intercurrent event", "event_visit"

@@ -7,12 +7,12 @@ import numpy as np
 from trialgaps.cirrhosis.design import Visits, estimable
 from trialgaps.errors import Message, listing, option
 from trialgaps.files.cells import fold
-from trialgaps.read.trial import Trial
+from trialgaps.read.trial import AnyTrial, Trial
 
 BASELINE = "the baseline value"
 
 
-def with_main_effects(trial: Trial, design: Visits, owners: list[str]) -> Visits:
+def with_main_effects(trial: AnyTrial, design: Visits, owners: list[str]) -> tuple[AnyTrial, Visits]:
     """Mark the main effects: those that are named, and any term that cannot have a slope at each visit.
 
     `owners` has the column behind each of the design's terms, starting with BASELINE.
@@ -47,19 +47,18 @@ def with_main_effects(trial: Trial, design: Visits, owners: list[str]) -> Visits
             option("main_effects", ",".join(main)),
             ".",
         )
-    if main:
-        trial.reading.guesses["main_effects"] = main
-    return replace(design, main=tuple(i for i, owner in enumerate(owners) if owner in asked))
+    design = replace(design, main=tuple(i for i, owner in enumerate(owners) if owner in asked))
+    return trial.state(main_effects=main or None), design
 
 
 def _owner(trial: Trial, name: str) -> str:
-    if fold(name) == "baseline" and not set(trial.table.matching(name)) & set(trial.covariates):
+    if fold(name) == "baseline" and not set(trial.table.matching(name)) & set(trial.plan.covariates):
         return BASELINE
     column = trial.table.find("main_effects", name)
     return BASELINE if column == trial.roles.get("baseline") else column
 
 
-def settle_primary(trial: Trial, design: Visits) -> None:
+def settle_primary(trial: AnyTrial, design: Visits) -> AnyTrial:
     """Check that the answer can be given at its visit. `design` has every planned visit, seen or not."""
     usable = design.at(design.supported).visits
     if not usable:
@@ -69,16 +68,17 @@ def settle_primary(trial: Trial, design: Visits) -> None:
             option("where"),
             ".",
         )
-    if trial.primary and trial.primary not in usable:
+    if trial.plan.primary and trial.plan.primary not in usable:
         raise trial.problem(
-            f"primary_visit is {trial.primary!r}, but {_why_not(design, trial.primary)}. Choose another"
+            f"primary_visit is {trial.plan.primary!r}, but {_why_not(design, trial.plan.primary)}. Choose"
+            " another"
             " visit."
         )
-    trial.reading.guesses["primary_visit"] = primary = trial.primary or usable[-1]
-    why = "as set by the parameter primary_visit" if trial.primary else "the last visit"
+    primary = trial.plan.primary or usable[-1]
+    why = "as set by the parameter primary_visit" if trial.plan.primary else "the last visit"
     if thin := [visit for visit in design.visits if visit not in usable]:
         text = f"The arms cannot be compared at {listing(thin)}: {_why_not(design, thin[-1])}."
-        if not trial.primary and primary != design.visits[-1]:
+        if not trial.plan.primary and primary != design.visits[-1]:
             why = "the last visit with enough subjects"
             text += Message(
                 f" The answer is therefore for {primary}, not for the last visit. To confirm that, add ",
@@ -86,7 +86,8 @@ def settle_primary(trial: Trial, design: Visits) -> None:
                 ".",
             )
         trial.reading.warn(text)
-    trial.reading.note("Visits", f"The answer is for {trial.table.in_words('visit', primary)}, {why}.")
+    why = f"The answer is for {trial.table.in_words('visit', primary)}, {why}."
+    return trial.decide("Visits", why, primary_visit=primary)
 
 
 def _why_not(design: Visits, visit: str) -> str:

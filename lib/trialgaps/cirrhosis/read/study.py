@@ -11,18 +11,19 @@ from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.brief import frozen
 from trialgaps.cirrhosis.design import Visits, estimable
 from trialgaps.cirrhosis.read import events, means
+from trialgaps.cirrhosis.read.steps import READER
+from trialgaps.cirrhosis.read.subjects import has_no_baseline
+from trialgaps.cirrhosis.read.trial import VisitTrial
 from trialgaps.errors import count, listing, option
 from trialgaps.files.cells import fold
 from trialgaps.limits import check_imputations, check_size
 from trialgaps.read import arms, covariates
-from trialgaps.read.baseline import is_none
-from trialgaps.read.describe import account_for_the_rest, describe
+from trialgaps.read.describe import account_for_the_rest
+from trialgaps.read.problems import settled
 from trialgaps.read.source import Source
 from trialgaps.read.summary import adjusted_for, arms_compared, how_many
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Needs, Trial
-
-NEEDS = Needs(("subject", "group", "visit", "outcome"), ("baseline", "strategy", "event_visit"), "visit")
+from trialgaps.read.trial import Trial
 
 
 @frozen
@@ -65,70 +66,66 @@ class VisitStudy:
 
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> VisitStudy:
-    for_everyone = events.strategy_named(settings["strategy"]) is not None
-    found = describe(sources, NEEDS, {**settings, "strategy": ""} if for_everyone else settings)
-    found = replace(found, settings=settings)
-    table, schedule = found.table, found.schedule
-    assert schedule is not None
+    found = READER.describe(sources, settings)
+    table, schedule = found.table, settled(found.plan.schedule)
     subjects, subject = table.labels(found.roles["subject"])
     check_size(table.name, "patient visits", len(subjects) * len(schedule.after))
     own_row = np.unique(subject, return_index=True)[1]
-    arm = table.positions(found.roles["group"], found.arms)[own_row]
+    arm = table[found.roles["group"]].positions(found.plan.arms)[own_row]
     owners, terms = {}, {}
-    for column in found.covariates:
-        for name, values in covariates.terms(found, column, column in found.factors).items():
+    for column in found.plan.covariates:
+        for name, values in covariates.terms(found, column, column in found.plan.factors).items():
             owners[name], terms[name] = column, values[own_row]
-    baseline = found.value("baseline")[own_row]
+    baseline = settled(found.baseline)[own_row]
     described = _described(found, baseline, terms, own_row)
-    start = _start(found, baseline)
+    found, start = _start(found, baseline)
     rows = np.full((len(subjects), len(schedule.labels)), -1)
-    rows[subject, table.positions(found.roles["visit"], schedule.labels)] = np.arange(len(subject))
+    rows[subject, table[found.roles["visit"]].positions(schedule.labels)] = np.arange(len(subject))
     rows = rows[:, schedule.before :]
     who, which = np.nonzero(rows < 0)
     rows[who, which] = len(subject) + np.arange(len(who))
     values = np.append(found.measured[0], np.full(len(who), np.nan))
-    scaled = np.log(values[rows]) if found.log else values[rows]
+    scaled = np.log(values[rows]) if found.plan.log else values[rows]
     followed = ~np.isnan(scaled).all(axis=1)
     arms.refuse_small(found, np.bincount(arm, followed).astype(int), "subjects seen after baseline")
     terms = _independent(found, arm, start, terms, followed)
     design = Visits(
         subjects,
-        found.arms,
+        found.plan.arms,
         schedule.after,
         schedule.times[schedule.before :],
         arm,
         start,
-        scaled if found.change else scaled - start[:, None],
+        scaled if found.plan.change else scaled - start[:, None],
         np.array(list(terms.values())).reshape(-1, len(subjects)).T,
-        found.log,
-        found.primary,
-        found.change or not np.isnan(baseline).all(),
+        found.plan.log,
+        found.plan.primary,
+        found.plan.change or not np.isnan(baseline).all(),
     )
     strategies, first_affected = events.read(found, design, subject)
     term_owners = [means.BASELINE, *(owners[name] for name in terms)]
-    design = means.with_main_effects(found, replace(design, events=first_affected), term_owners)
-    means.settle_primary(found, design)
+    found, design = means.with_main_effects(found, replace(design, events=first_affected), term_owners)
+    found = means.settle_primary(found, design)
     held = design.seen.sum(axis=0) > 0
     design = design.at(held)
     _check_enough(found, design, strategies)
-    account_for_the_rest(found)
-    table = table.with_rows(
+    table = account_for_the_rest(found).table.with_rows(
         own_row[who], {found.roles["visit"]: np.array(schedule.after)[which]}, found.outcomes
     )
     check_imputations(table.name, len(table.cells), settings["imputations"] or 400)
-    adjusted = covariates.adjusted(list(found.covariates), terms)
+    adjusted = covariates.adjusted(list(found.plan.covariates), terms)
     main = list(dict.fromkeys(term_owners[i] for i in design.main))
     by_row = baseline[np.append(subject, who)]
     return VisitStudy(
-        table, design, rows[:, held], values, described, strategies, adjusted, by_row, found.change, main
+        table, design, rows[:, held], values, described, strategies, adjusted, by_row, found.plan.change, main
     )
 
 
 def _described(found: Trial, baseline: Floats, terms: dict[str, Floats], own_row: Integers) -> pd.DataFrame:
     """The terms, with the first level too of any factor that has more than two."""
     columns = {"Baseline value": baseline}
-    for column in found.covariates:
-        levels = found.table.labels(column)[0] if column in found.factors else ()
+    for column in found.plan.covariates:
+        levels = found.table.labels(column)[0] if column in found.plan.factors else ()
         if len(levels) > 2:
             columns[f"{column} = {levels[0]}"] = 1.0 * (
                 found.table.cells[column].to_numpy()[own_row] == levels[0]
@@ -150,11 +147,13 @@ def _independent(
     return {name: values for name, values in terms.items() if name in kept}
 
 
-def _start(found: Trial, baseline: Floats) -> Floats:
+def _start(found: VisitTrial, baseline: Floats) -> tuple[VisitTrial, Floats]:
     """The baseline on the analysis scale. With none, it is zero for all, and drops out of the model."""
     if not np.isnan(baseline).all():
-        return np.log(baseline) if found.log else baseline
-    if not (found.change or is_none(found) or fold(found.settings["baseline_visit"]) in ("none", "")):
+        return found, np.log(baseline) if found.plan.log else baseline
+    if not (
+        found.plan.change or has_no_baseline(found) or fold(found.settings["baseline_visit"]) in ("none", "")
+    ):
         raise found.problem(
             "no subject has a baseline value. Name its column with ",
             option("baseline", "COLUMN"),
@@ -162,8 +161,8 @@ def _start(found: Trial, baseline: Floats) -> Floats:
             option("baseline_visit", "none"),
             ".",
         )
-    found.reading.note("Baseline", "There are no baseline values, so the model does not adjust for them.")
-    return np.zeros(len(baseline))
+    why = "There are no baseline values, so the model does not adjust for them."
+    return found.decide("Baseline", why), np.zeros(len(baseline))
 
 
 def _check_enough(found: Trial, design: Visits, strategy: Integers) -> None:

@@ -1,7 +1,6 @@
 """The columns of a file that has one for each analyte."""
 
 import re
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +9,7 @@ from trialgaps.bundle import AUTO
 from trialgaps.errors import listing, option
 from trialgaps.files.cells import natural_order
 from trialgaps.read import names, results, times
-from trialgaps.read.trial import Trial
+from trialgaps.read.trial import AnyTrial, Trial
 
 _NOT_ANALYTES = (
     r"age.{0,5}|sex|gender|weight|wt|height|bmi|dose|plate|batch|well|site|centre|center|seq|sequence|day|week"
@@ -19,7 +18,7 @@ _NOT_ANALYTES = (
 )
 
 
-def choose(trial: Trial) -> Trial:
+def choose(trial: AnyTrial) -> AnyTrial:
     """The columns that are named, or else all that look like results."""
     table, asked = trial.table, trial.settings["outcome"]
     if len(asked) > 1:
@@ -32,7 +31,7 @@ def choose(trial: Trial) -> Trial:
         _warn_of_series(trial, columns)
     else:
         return trial
-    if both := set(columns) & {*trial.covariates, *trial.roles.values()}:
+    if both := set(columns) & {*trial.plan.covariates, *trial.roles.values()}:
         raise trial.problem(
             f"column {min(both)!r} cannot be both an outcome and part of the design (such as the arm or a"
             " covariate)."
@@ -43,18 +42,16 @@ def choose(trial: Trial) -> Trial:
             "the file has several columns of results, but an analyte or status column can describe only one."
             " Name just one column of results in the parameter outcome."
         )
-    for column in columns:
-        trial.reading.take(column, "Analyte" if len(columns) > 1 else "Outcome", why)
-    trial.reading.guesses["outcome"] = columns
-    return replace(trial, outcomes=tuple(columns))
+    trial = trial.use(columns, "Analyte" if len(columns) > 1 else "Outcome", why)
+    return trial.state(outcome=columns).with_plan(outcomes=tuple(columns))
 
 
 def _numbers_the_rows(trial: Trial, column: str) -> bool:
     """Whole numbers that never repeat, where measurements so close together would tie many times."""
     table = trial.table
-    if not all(cell.isdecimal() for cell in table.opening[column][:9]) or not table.cells[column].is_unique:
+    if not all(cell.isdecimal() for cell in table[column].opening[:9]) or not table.cells[column].is_unique:
         return False
-    values = table.glance(column)
+    values = table[column].as_numbers
     return bool((values % 1 == 0).all() and len(values) ** 2 > 14 * np.ptp(values))
 
 
@@ -67,7 +64,7 @@ def _warn_of_series(trial: Trial, columns: list[str]) -> None:
     for stem, own in stems.items():
         if not 3 <= len(own) <= 26 or min(own) > 1:
             continue
-        values = pd.DataFrame({column: trial.table.glance(column) for column in own.values()})
+        values = pd.DataFrame({column: trial.table[column].as_numbers for column in own.values()})
         together = values.corr("spearman").to_numpy()[np.triu_indices(len(own), 1)]
         if np.median(together) > 0.4 and values.median().abs().max() < 5 * values.median().abs().min():
             trial.reading.warn(
@@ -85,14 +82,14 @@ def may_be_one(name: str) -> bool:
 def holds_results(trial: Trial, column: str) -> bool:
     """Whether a column holds results, and not a flag, a code or a row number."""
     table = trial.table
-    if results.share_of_results(table, column) <= 0.5 or column in table.codes:
+    if table[column].share_of_results <= 0.5 or table[column].codes:
         return False
-    if len({cell for cell in table.opening[column][:9] if re.fullmatch(r"\d+\.\d*[1-9]", cell)}) > 1:
+    if len({cell for cell in table[column].opening[:9] if re.fullmatch(r"\d+\.\d*[1-9]", cell)}) > 1:
         return True  # fractions count nothing, and this saves reading a large panel twice
-    if table.is_flag(column):
+    if table[column].is_flag:
         return False
-    if results.has_marks(table, column):  # marks among blanks, with no number, only qualify another column
+    if table[column].beyond.any():  # marks among blanks, with no number, only qualify another column
         return bool(table.cells[column].str.contains(r"\d").any() or (table.cells[column] != "").mean() > 0.9)
-    values = table.glance(column)
+    values = table[column].as_numbers
     counts = times.counts_up(values) and (len(set(values)) < 5 or len(set(values)) == len(values))
-    return not (counts or table.cells[column].nunique() == 1)
+    return not (counts or table[column].kinds == 1)

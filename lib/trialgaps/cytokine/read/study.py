@@ -12,24 +12,15 @@ from trialgaps.arrays import Floats, Integers, by_subject, padded
 from trialgaps.brief import frozen
 from trialgaps.bundle import AUTO
 from trialgaps.cytokine.design import Panel
+from trialgaps.cytokine.read.steps import READER
 from trialgaps.errors import agree, count, joined, listing, option
 from trialgaps.limits import check_panel, check_size
 from trialgaps.read import arms, covariates, names, times
-from trialgaps.read.describe import account_for_the_rest, describe
-from trialgaps.read.results import share_of_results
+from trialgaps.read.describe import account_for_the_rest
 from trialgaps.read.source import Source
 from trialgaps.read.summary import adjusted_for, arms_compared, how_many
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Needs, Trial
-
-NEEDS = Needs(
-    ("group", "outcome"),
-    ("analyte", "subject", "period", "status", "lloq", "uloq"),
-    "period",
-    censoring=True,
-    panel=True,
-    log=True,
-)
+from trialgaps.read.trial import AnyTrial, Trial
 
 
 @frozen
@@ -70,7 +61,7 @@ class PanelStudy:
         terms = ["the baseline value", *self.terms] if from_baseline else self.terms
         if not self.crossover:
             return f"{arms_compared(panel.arms, sizes, unit, 'group')} on {what}{at}, {adjusted_for(terms)}."
-        everyone = table.cells[table.roles["subject"]].nunique()
+        everyone = table[table.roles["subject"]].kinds
         arms = arms_compared(panel.arms, None if (sizes == everyone).all() else sizes, unit, "treatment")
         return (
             f"{arms} on {what}, {adjusted_for(terms)}. This is a crossover of {count(everyone, 'subject')},"
@@ -90,47 +81,42 @@ class PanelStudy:
 
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PanelStudy:
-    described = describe(sources, NEEDS, settings)
+    described = READER.describe(sources, settings)
     _warn_of_design(described)
     _warn_of_replicates(described)
     _warn_of_a_baseline_column(described)
-    account_for_the_rest(described)
-    found = _with_absent(_with_known_arms(described))
+    found = _with_absent(_with_known_arms(account_for_the_rest(described)))
     table, early, crossover = found.table, found.before_treatment, found.crosses
     treated, period = found.keep(~early), found.roles.get("period", "")
-    if crossover and found.primary:
+    if crossover and found.plan.primary:
         raise found.problem(
             "primary_visit is set, but a crossover compares the arms over all its periods. To analyse one"
             " period alone, add ",
-            option("where", f"{period}={found.primary}"),
+            option("where", f"{period}={found.plan.primary}"),
             ".",
         )
     present = set(treated.table.cells[period]) if period else set()
-    visits = tuple(label for label in found.schedule.labels if label in present) if found.schedule else ()
-    adjusting = [*found.covariates, period] if len(visits) > 1 else list(found.covariates)
+    visits = (
+        tuple(label for label in found.plan.schedule.labels if label in present)
+        if found.plan.schedule
+        else ()
+    )
+    adjusting = [*found.plan.covariates, period] if len(visits) > 1 else list(found.plan.covariates)
     terms = covariates.independent(treated, _arms(treated), _terms(treated, adjusting))
     panel = _panel(treated, list(terms.values()))[0]
     check_panel(table.name, panel.low.size, settings["imputations"], panel.subject is not None)
     arms.refuse_small(found, panel.per_arm(~panel.missing).max(axis=0), "results")
 
     adjusted = [c for c in covariates.adjusted(adjusting, terms) if crossover or c != period]
-    # A term that was left out stays out. One that only the baseline samples have is added.
-    lost = _terms(treated, adjusted).keys() - terms.keys()
-    values = [
-        own for name, own in _terms(found, [c for c in adjusted if c != period]).items() if name not in lost
-    ]
-    if crossover:
-        for name, own in _terms(treated, [c for c in adjusted if c == period]).items():
-            if name in terms:
-                values.append(np.full(len(early), own.mean()))
-                values[-1][~early] = own
+    values = _terms_of_all_samples(found, treated, adjusted, terms)
     labels, visit, before = _visits(found, () if crossover else visits)
     samples, rows = _panel(found, values, visit)
     samples = replace(samples, visits=labels, before=before)
     reported = found.measured[np.arange(len(found.outcomes))[:, None], rows]
-    compared, primary = _compared(found, samples, rows), "" if crossover else _primary(found, samples, visits)
+    compared = _compared(found, samples, rows)
+    found, primary = _primary(found, samples, () if crossover else visits)
     return PanelStudy(
-        table,
+        found.table,
         samples,
         rows,
         reported,
@@ -145,29 +131,47 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PanelStu
 
 
 def _terms(found: Trial, columns: list[str]) -> dict[str, Floats]:
-    factors = (*found.factors, found.roles.get("period"))
+    factors = (*found.plan.factors, found.roles.get("period"))
     return {name: own for c in columns for name, own in covariates.terms(found, c, c in factors).items()}
+
+
+def _terms_of_all_samples(
+    found: Trial, treated: Trial, adjusted: list[str], terms: dict[str, Floats]
+) -> list[Floats]:
+    """The `terms` of the samples under treatment, extended to those from before it."""
+    early, period = found.before_treatment, found.roles.get("period")
+    # A term that was left out stays out. One that only the baseline samples have is added.
+    lost = _terms(treated, adjusted).keys() - terms.keys()
+    values = [
+        own for name, own in _terms(found, [c for c in adjusted if c != period]).items() if name not in lost
+    ]
+    if found.crosses:
+        for name, own in _terms(treated, [c for c in adjusted if c == period]).items():
+            if name in terms:
+                values.append(np.full(len(early), own.mean()))
+                values[-1][~early] = own
+    return values
 
 
 def _arms(found: Trial) -> Integers:
     """Each row's arm. One from before treatment has its subject's, whatever it is labelled; -1 if unknown."""
-    arm = pd.Series(pd.Index(found.arms).get_indexer(found.text("group")))
+    arm = pd.Series(pd.Index(found.plan.arms).get_indexer(found.text("group")))
     if "subject" in found.roles:
         later = arm.mask(found.before_treatment).groupby(found.level("subject")).transform("first")
         arm = arm.mask(found.before_treatment & later.notna(), later)
     return arm.to_numpy(int)
 
 
-def _with_known_arms(found: Trial) -> Trial:
+def _with_known_arms(found: AnyTrial) -> AnyTrial:
     return found.leave_out(_arms(found) < 0, "from before treatment, whose arm is not known")
 
 
 def _panel(found: Trial, terms: list[Floats], visit: Integers | None = None) -> tuple[Panel, Integers]:
     """The rows as a panel, and each sample's row."""
-    table, arm, low, high = found.table, _arms(found), found.value("low"), found.value("high")
-    if found.log:
+    table, arm, (low, high) = found.table, _arms(found), found.bounds
+    if found.plan.log:
         low, high = (np.log(bound, out=bound.copy(), where=np.isfinite(bound)) for bound in (low, high))
-    x = np.column_stack([np.ones(len(arm)), np.eye(len(found.arms))[arm, 1:], *terms])
+    x = np.column_stack([np.ones(len(arm)), np.eye(len(found.plan.arms))[arm, 1:], *terms])
     subject = table.labels(found.roles["subject"])[1] if "subject" in found.roles else np.zeros(len(arm), int)
 
     # Each analyte's samples go in an order of their own, so that the file's order cannot move a seeded draw.
@@ -184,13 +188,13 @@ def _panel(found: Trial, terms: list[Floats], visit: Integers | None = None) -> 
     source = np.arange(len(low))[:, None]
     panel = Panel(
         analytes,
-        found.arms,
+        found.plan.arms,
         low[source, rows],
         high[source, rows],
         padded(x, rows),
         arm[rows],
         subject[rows] if repeated else None,
-        found.log,
+        found.plan.log,
         None if visit is None else visit[rows],
     )
     return panel.only(rows >= 0), rows
@@ -199,14 +203,14 @@ def _panel(found: Trial, terms: list[Floats], visit: Integers | None = None) -> 
 def _visits(found: Trial, treated: tuple[str, ...]) -> tuple[tuple[str, ...], Integers, int]:
     """The visits' labels, each row's position among them, and how many come before treatment."""
     early = found.before_treatment
-    if not treated or found.schedule is None:  # a crossover, or no more than a flag on the baseline
+    if not treated or found.plan.schedule is None:  # a crossover, or no more than a flag on the baseline
         return (
             ("Baseline", "") if early.any() else ("",),
             (early.any() & ~early).astype(int),
             int(early.any()),
         )
     text = found.text("period")
-    first = [label for label in found.schedule.labels if label in set(text[early]) - set(treated)]
+    first = [label for label in found.plan.schedule.labels if label in set(text[early]) - set(treated)]
     # A flagged row at a visit under treatment is a late baseline.
     text = text.mask(early & ~text.isin(first), first[-1] if first else "")
     labels = (*(first or [""] * int(early.any())), *treated)
@@ -218,7 +222,7 @@ def _compared(found: Trial, samples: Panel, rows: Integers) -> Panel:
     before, when = samples.before, samples.when
     chosen = np.zeros(when.shape, dtype=bool)
     if before and samples.subject is not None and not found.crosses:
-        flagged = found.values.get("flagged", np.zeros(len(found.table.cells), dtype=bool))[rows]
+        flagged = found.among(found.flagged)[rows]
         rank = np.where((when < before) & (rows >= 0), (when == before - 1) + 2 * flagged, 0)
         who = (samples.subject + samples.subject.size * np.arange(len(rows))[:, None]).ravel()
         best = pd.Series(rank.ravel()).groupby(who).idxmax().to_numpy()
@@ -232,19 +236,20 @@ def _compared(found: Trial, samples: Panel, rows: Integers) -> Panel:
     )
 
 
-def _primary(found: Trial, samples: Panel, visits: tuple[str, ...]) -> str:
+def _primary(found: AnyTrial, samples: Panel, visits: tuple[str, ...]) -> tuple[AnyTrial, str]:
     """The visit that was named, or else the last at which every arm has two results."""
     if not visits:
-        return ""
+        return found, ""
     sizes = samples.per_cell(samples.obtained).max(axis=0)
     usable = [label for label in visits if sizes[:, samples.visits.index(label)].min() >= 2]
-    if found.primary and found.primary not in usable:
+    if found.plan.primary and found.plan.primary not in usable:
         raise found.problem(
-            f"primary_visit is {found.primary!r}, but an arm has fewer than 2 results there. Choose another"
+            f"primary_visit is {found.plan.primary!r}, but an arm has fewer than 2 results there. Choose"
+            " another"
             " visit."
         )
-    primary = found.primary or (usable or visits)[-1]
-    if not found.primary and primary != visits[-1]:
+    primary = found.plan.primary or (usable or visits)[-1]
+    if not found.plan.primary and primary != visits[-1]:
         found.reading.warn(
             f"At {visits[-1]}, the last visit, an arm has fewer than 2 results. So the answer is for"
             f" {primary} instead."
@@ -252,19 +257,19 @@ def _primary(found: Trial, samples: Panel, visits: tuple[str, ...]) -> str:
     if len(visits) > 1:
         why = (
             "as set by the parameter primary_visit"
-            if found.primary
+            if found.plan.primary
             else "the last visit with results in every arm"
         )
-        found.reading.note("Visits", f"The answer is for {found.table.in_words('period', primary)}, {why}.")
-        found.reading.guesses["primary_visit"] = primary
-    return primary
+        why = f"The answer is for {found.table.in_words('period', primary)}, {why}."
+        found = found.decide("Visits", why, primary_visit=primary)
+    return found, primary
 
 
 def _warn_of_a_baseline_column(found: Trial) -> None:
     """ADaM's BASE says nothing of censoring, so it cannot stand in for the baseline's own rows."""
     table = found.table
-    free = [column for column in found.spare if not table.is_flag(column)]
-    named = [c for c in names.likely("baseline", free) if share_of_results(table, c) > 0.5]
+    free = [column for column in found.spare if not table[column].is_flag]
+    named = [c for c in names.likely("baseline", free) if table[c].share_of_results > 0.5]
     if named and not found.before_treatment.any():
         found.reading.warn(
             f"The effects are not adjusted for the baseline, though {named[0]} seems to hold it. To adjust,"
@@ -275,7 +280,7 @@ def _warn_of_a_baseline_column(found: Trial) -> None:
 
 
 def _warn_of_design(found: Trial) -> None:
-    several = "period" in found.roles and found.text("period").nunique() > 1
+    several = "period" in found.roles and found["period"].kinds > 1
     if several and "subject" not in found.roles and found.settings["subject"] == AUTO:
         found.reading.warn(
             "There are several visits but no column of subjects, so each sample is taken to come from a"
@@ -311,7 +316,7 @@ def _warn_of_replicates(found: Trial) -> None:
         )
 
 
-def _with_absent(found: Trial) -> Trial:
+def _with_absent(found: AnyTrial) -> AnyTrial:
     """In a long file, a sample with no row for an analyte is missing for it."""
     table = found.table
     if not {"analyte", "subject"} <= found.roles.keys():
@@ -325,14 +330,16 @@ def _with_absent(found: Trial) -> Trial:
     which, lacking = np.nonzero(~there)
     like = np.unique(sample, return_index=True)[1][which]
     values = {found.roles["analyte"]: np.array(analytes)[lacking]}
-    values |= {column: table.cells[column].to_numpy()[like] for column in (*design, *found.covariates)}
+    values |= {column: table.cells[column].to_numpy()[like] for column in (*design, *found.plan.covariates)}
     extra = [(0, 0), (0, len(like))]
-    marks = {name: found.values[name] for name in ("early", "flagged") if name in found.values}
-    again = np.append(np.arange(len(sample)), like)
-    added = {name: own[again] for name, own in marks.items()}
-    if "flagged" in added:  # an absent row is nobody's baseline
-        added["flagged"][len(sample) :] = False
-    return replace(found, table=table.with_rows(like, values, found.outcomes), values=added).with_values(
-        low=np.pad(found.value("low"), extra, constant_values=-np.inf),
-        high=np.pad(found.value("high"), extra, constant_values=np.inf),
+    low, high = found.bounds
+    return type(found)(
+        table.with_rows(like, values, found.outcomes),
+        found.needs,
+        found.settings,
+        found.problems,
+        low=np.pad(low, extra, constant_values=-np.inf),
+        high=np.pad(high, extra, constant_values=np.inf),
+        early=found.among(found.early)[np.append(np.arange(len(sample)), like)],
+        flagged=np.pad(found.among(found.flagged), extra[1]),  # an absent row is nobody's baseline
     )

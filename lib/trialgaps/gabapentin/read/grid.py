@@ -5,6 +5,7 @@ import pandas as pd
 
 from trialgaps.arrays import Floats, Integers
 from trialgaps.errors import agree, count, option
+from trialgaps.read.problems import settled
 from trialgaps.read.trial import Trial
 
 _STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720]) / 60  # each divides a day
@@ -18,7 +19,7 @@ def within_period(found: Trial, subject: Integers, period: Integers) -> tuple[Fl
             "There is no time column, so each value is taken to be the subject's mean for that period.",
         )
         return np.zeros(len(subject)), False
-    time, column, series = pd.Series(found.value("time")), found.roles["time"], 2 * subject + period
+    time, column, series = pd.Series(settled(found.time)), found.roles["time"], 2 * subject + period
     found.table.refuse(time.isna(), column, "but every row needs a time.")
     longest = np.bincount(series).max()
     if _shared(time, period) and time.nunique() <= 2 * longest:

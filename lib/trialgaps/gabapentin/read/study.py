@@ -13,15 +13,15 @@ from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, count
 from trialgaps.gabapentin.design import Periods
 from trialgaps.gabapentin.read import grid
+from trialgaps.gabapentin.read.steps import READER
 from trialgaps.limits import check_imputations, check_size
 from trialgaps.read import arms
-from trialgaps.read.describe import account_for_the_rest, describe
+from trialgaps.read.describe import account_for_the_rest
+from trialgaps.read.problems import settled
 from trialgaps.read.source import Source
 from trialgaps.read.summary import adjusted_for, arms_compared, how_many
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Needs, Trial
-
-NEEDS = Needs(("subject", "group", "period", "outcome"), ("time", "auxiliary"), "period", log=True)
+from trialgaps.read.trial import Trial
 
 
 @frozen
@@ -51,13 +51,12 @@ class PeriodStudy:
 
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodStudy:
-    found = describe(sources, NEEDS, settings)
+    found = READER.describe(sources, settings)
     table, roles = found.table, found.roles
-    assert found.schedule is not None
     subjects, subject = table.labels(roles["subject"])
     own_row = np.unique(subject, return_index=True)[1]
-    periods = found.schedule.labels
-    period = table.positions(roles["period"], periods)
+    periods = settled(found.plan.schedule).labels
+    period = table[roles["period"]].positions(periods)
     time, aligned = grid.within_period(found, subject, period)
     times, slot = np.unique(time, return_inverse=True)
     check_size(table.name, "times for one subject", len(times))
@@ -66,7 +65,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodSt
     check_imputations(table.name, int(np.prod(shape)), settings["imputations"])
 
     rows = np.full(shape, -1)
-    order = np.lexsort([found.value("time") if "time" in roles else time, found.has_result])
+    order = np.lexsort([settled(found.time) if "time" in roles else time, found.has_result])
     rows[subject[order], period[order], slot[order]] = order  # of several in a slot, the last with a value
     planned = (rows >= 0).any(axis=0) if aligned else True
     who, which, when = np.nonzero((rows < 0) & planned)
@@ -81,8 +80,9 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodSt
     measures = {"outcome": found.measured[0]}
     if "auxiliary" in roles:
         measures["auxiliary"] = table.numbers(roles["auxiliary"])
-    account_for_the_rest(found)
-    table = table.with_rows(own_row[who], keys, [roles[role] for role in measures])
+    table = account_for_the_rest(found).table.with_rows(
+        own_row[who], keys, [roles[role] for role in measures]
+    )
     # The last entry, which position -1 reaches, is a gap too.
     padding, cell = np.full(len(who) + 1, np.nan), rows[subject, period, slot]
     values, *other = (
@@ -94,9 +94,11 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodSt
             "Where several of a subject's readings fell in the same time step, their mean was used. That"
             f" happened in {count(crowded, 'case')}.",
         )
-    arm = found.table.positions(roles["group"], found.arms)[own_row]
+    arm = found.table[roles["group"]].positions(found.plan.arms)[own_row]
     auxiliary = other[0][rows] if other else None
-    recorded = Periods(subjects, found.arms, periods, times, arm, values[rows], auxiliary, found.log)
+    recorded = Periods(
+        subjects, found.plan.arms, periods, times, arm, values[rows], auxiliary, found.plan.log
+    )
 
     kept = times <= (np.inf if settings["max_time"] in (AUTO, None) else settings["max_time"])
     if not kept.any():

@@ -1,6 +1,7 @@
-"""Each sample's time as a number, from durations, labels, dates and clock times."""
+"""Each sample's time since its dose, and its planned time."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -8,73 +9,35 @@ import pandas as pd
 from trialgaps.arrays import Floats
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, count, listing, option
-from trialgaps.files.cells import readings, tidy
-from trialgaps.read import names, times
+from trialgaps.files.cells import readings
+from trialgaps.read import clock, event_rows, names, times
+from trialgaps.read.problems import settled
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Trial
-from trialgaps.theophylline.read import nonmem
+from trialgaps.theophylline.read.names import spelt_out
+from trialgaps.theophylline.read.trial import CurveTrial
 
 # NONMEM's date items, and the order of their fields.
 _FIELDS = {"DATE": "mdy", "DAT1": "dmy", "DAT2": "ymd", "DAT3": "ydm"}
 
 
-def read(trial: Trial) -> Trial:
-    if not trial.needs.has("time") or ("time" not in trial.roles and "time" in trial.needs.optional):
-        return trial
-    column = trial.column("time")
-    time = _in_one_unit(trial, _as_numbers(trial.table, column))
-    if not trial.needs.occasion:
-        time = _with_dates(trial, time)
-        time = _only_sorts(trial, time) if re.fullmatch("[a-z]{2}tptnum|atptn", names.stem(column)) else time
-        return _with_planned(trial, time)
-    return trial.with_values(time=time)
+def read(trial: CurveTrial) -> CurveTrial:
+    named = trial.roles.get("planned_time")
+    trial = replace(trial, in_hours=bool(clock.mixed_units(trial)), planned_in=(named,) if named else ())
+    trial = _with_dates(clock.read(trial))
+    if re.fullmatch("[a-z]{2}tptnum|atptn", names.stem(trial.column("time"))):
+        trial = _only_sorts(trial)
+    return _with_planned(trial)
 
 
-def _as_numbers(table: Table, column: str) -> Floats:
-    cells = table.cells[column]
-    labels = table.entries(column)
-    if labels and all(times.hours(label) is not None or readings(label)[0] is not None for label in labels):
-        hours = {label: times.hours(label) for label in labels}
-        if any(value is not None for value in hours.values()):
-            return cells.map({k: readings(k)[0] if v is None else v for k, v in hours.items()}).to_numpy(
-                float
-            )
-    if labels and all(readings(tidy(label)) == (None, None) for label in labels):
-        if (days := times.days_of(labels)) is not None:
-            found: Floats | None = (days - np.floor(days.min())) * (24 if (days % 1).any() else 1)
-        else:
-            found = times.times_of(labels)
-        if found is not None:
-            return cells.map(dict(zip(labels, found.round(9), strict=True))).to_numpy(float)
-    return table.numbers(column)
-
-
-def _in_one_unit(trial: Trial, time: Floats) -> Floats:
-    """Hours, if another column gives some times in minutes and some in hours or days."""
-    table, own = trial.table, re.escape(names.stem(trial.column("time")))
-    for column in names.called(table.free, f"(?:{own}|time|t)?(?:units?|u)"):
-        days = table.each(column, lambda cell: times.DAYS.get(cell.casefold().rstrip("."), np.nan), float)
-        if len(set(days[~np.isnan(days)])) > 1:
-            days = np.where(table.cells[column].str.casefold() == "m", 1 / 1440, days)
-            table.refuse(
-                np.isnan(days) & (time != 0) & ~np.isnan(time), column, "which is not a unit of time."
-            )
-            trial.reading.take(
-                column, "Unit of time", "It holds more than one unit, so all times were converted to hours."
-            )
-            return (time * 24 * np.nan_to_num(days)).round(9)
-    return time
-
-
-def _with_dates(trial: Trial, time: Floats) -> Floats:
+def _with_dates(trial: CurveTrial) -> CurveTrial:
     """Beside a date, a time of day becomes hours from the subject's first date."""
-    table, column = trial.table, trial.column("time")
+    table, column, time = trial.table, trial.column("time"), settled(trial.time)
     is_clock = bool(table.cells[column].str.fullmatch(r"\d\d?:\d\d(?::\d\d)?").any())
     dated = table.standard("(?:DATE|DAT[123])(?:=DROP|=SKIP)?")
-    if not dated and (is_clock or np.nansum(time[nonmem.dose_rows(table)]) > 0):
+    if not dated and (is_clock or np.nansum(time[event_rows.dose_rows(table)]) > 0):
         dated = next(iter(names.called(table.free, ".*date|day")), None)
     frame = pd.DataFrame({"who": trial.level("subject", "profile"), "time": time})
-    if not dated or not (is_clock or nonmem.applies(table)) or (time > 24).any():
+    if not dated or not (is_clock or event_rows.applies(table)) or (time > 24).any():
         if is_clock and (frame.groupby("who").time.diff() < 0).any() and (time < 24).all():
             raise trial.problem(
                 f"column {column!r} holds times of day that pass midnight, and no column gives their dates."
@@ -82,21 +45,21 @@ def _with_dates(trial: Trial, time: Floats) -> Floats:
                 option("time", "COLUMN"),
                 ".",
             )
-        return time
+        return trial
     frame["day"] = _days(table, dated)
     frame["day"] -= frame.groupby("who").day.transform("min")
     # Times that already run on from one date to the next are no times of day.
     steps = frame.sort_values(["who", "day", "time"]).groupby("who").diff()
     restarts = (steps.time <= 0) & (steps.day > 0)
     if not (is_clock or restarts.any() or ((time < 24).all() and frame.groupby("who").time.min().min() > 0)):
-        return time
-    trial.reading.take(dated, "Date", f"{column} is the time of day on that date.")
-    return (24 * frame.day + frame.time).to_numpy()
+        return trial
+    trial = trial.use(dated, "Date", f"{column} is the time of day on that date.")
+    return replace(trial, time=(24 * frame.day + frame.time).to_numpy())
 
 
 def _days(table: Table, column: str) -> Floats:
-    labels = table.entries(column)
-    order = _FIELDS.get(column.upper()[:4], "") if nonmem.applies(table) else ""  # else only ISO is plain
+    labels = table[column].entries
+    order = _FIELDS.get(column.upper()[:4], "") if event_rows.applies(table) else ""  # else only ISO is plain
 
     def day(label: str) -> float:
         fields = re.findall(r"\d+", label)
@@ -116,32 +79,32 @@ def _days(table: Table, column: str) -> Floats:
         days = times.days_of(labels)  # type: ignore[assignment]
     if days is None:
         table.refuse(
-            ~table.is_missing(column), column, "and its dates cannot be read. Write them as 2024-01-31."
+            ~table[column].missing, column, "and its dates cannot be read. Write them as 2024-01-31."
         )
     return table.cells[column].map(dict(zip(labels, days, strict=True))).to_numpy(float)
 
 
-def _only_sorts(trial: Trial, numbers: Floats) -> Floats:
+def _only_sorts(trial: CurveTrial) -> CurveTrial:
     """CDISC's time point number is there for sorting. Its label says whether it is also the time."""
-    table, column = trial.table, trial.column("time")
+    table, column, numbers = trial.table, trial.column("time"), settled(trial.time)
     if trial.settings["time"] != AUTO:
-        return numbers
+        return trial
     if label := table.standard(re.sub("(?:NUM|N)$", "", column.upper())):
-        texts = [text for text in table.cells[label].unique() if text]
+        texts = [text for text in table[label].distinct if text]
         found = times.moments(texts)
         if all(own.spans or own.early is not None for own in found):
             hours = table.cells[label].map({t: 24 * own.days for t, own in zip(texts, found, strict=True)})
             hours = hours.to_numpy(float).round(6)
-            trial.reading.take(label, "Planned time", f"Its labels say what the numbers in {column} mean.")
+            trial = trial.use(label, "Planned time", f"Its labels say what the numbers in {column} mean.")
+            trial = replace(trial, planned_in=(*trial.planned_in, label))
             if np.allclose(hours[hours > 0], numbers[hours > 0], atol=0.02):
-                return numbers
+                return trial
             trial.reading.note(
                 "Times",
                 f"The numbers in {column} only put the samples in order, so the times in hours were read from"
                 f" the labels in {label}.",
             )
-            del trial.reading.guesses["time"]
-            return hours
+            return replace(trial.state(time=None), time=hours)
     advice = Message(
         "Name a column of times with ",
         option("time", "COLUMN"),
@@ -158,21 +121,19 @@ def _only_sorts(trial: Trial, numbers: Floats) -> Floats:
         " samples in order. ",
         advice,
     )
-    return numbers
+    return trial
 
 
-def _with_planned(trial: Trial, time: Floats) -> Trial:
+def _with_planned(trial: CurveTrial) -> CurveTrial:
     """The planned times say which samples are missing, and stand in where there is no actual time."""
     table, column, who = trial.table, trial.column("time"), trial.level("subject", "profile")
-    named = trial.roles.get("planned_time")
-    likely = names.called(
-        table.free, f"{names.spelt_out(names.PLANNED_TIME)}|[a-z]{{2}}(?:tptnum|eltm)|atptn"
-    )
+    named, time = trial.roles.get("planned_time"), settled(trial.time)
+    likely = names.called(table.free, f"{spelt_out(names.PLANNED_TIME)}|[a-z]{{2}}(?:tptnum|eltm)|atptn")
     likely.sort(key=lambda other: other[1:3].upper() != column[1:3].upper())
     for other in [named] if named else likely if trial.settings["planned_time"] == AUTO else ():
-        is_text = np.isnan(table.glance(other)).all() and (named or other.upper().endswith("ELTM"))
-        plan = _as_numbers(table, other) if named or is_text else table.glance(other)
-        rows = ~np.isnan(plan + time) & ~nonmem.dose_rows(table)
+        is_text = table[other].is_text and (named or other.upper().endswith("ELTM"))
+        plan = clock.numbers_in(table, other) if named or is_text else table[other].as_numbers
+        rows = ~np.isnan(plan + time) & ~event_rows.dose_rows(table)
         apart = pd.Series(np.where(rows, time - plan, np.nan))
         start = apart.groupby(who).transform("median").fillna(0).to_numpy()
         span = float(np.ptp(plan[rows])) if rows.any() else 0
@@ -182,22 +143,26 @@ def _with_planned(trial: Trial, time: Floats) -> Trial:
             and min(np.quantile(np.abs(own)[rows], 0.7) for own in (apart - start, _wrapped(apart, span)))
             < (0.1 if named else 0.02) * span
         ):
-            trial.reading.take(
+            trial = trial.use(
                 other, "Planned time", f"Its name suggests it, and its times are close to those in {column}."
             )
-            trial.reading.guesses["planned_time"] = other
             if (lacking := np.isnan(time) & ~np.isnan(plan)).any():
                 trial.reading.note(
                     "Times", f"Used the planned time for {count(lacking.sum(), 'row')} with no {column}."
                 )
-            trial = trial.on(table.with_role("planned_time", other))
-            return trial.with_values(time=np.where(lacking, plan + start, time), planned=plan)
+            trial = trial.state(planned_time=other).with_role("planned_time", other)
+            return replace(
+                trial,
+                time=np.where(lacking, plan + start, time),
+                planned=plan,
+                planned_in=(*trial.planned_in, other),
+            )
     if named:
         raise trial.problem(
             f"the planned times in {named!r} are not close to the times in {column!r}. Check that both are in"
             " the same unit."
         )
-    return trial.with_values(time=time)
+    return trial
 
 
 def _wrapped(apart: pd.Series, span: float) -> pd.Series:
@@ -205,23 +170,23 @@ def _wrapped(apart: pd.Series, span: float) -> pd.Series:
     return apart.where(apart.abs() < span, (apart + 12) % 24 - 12)
 
 
-def refuse_several_doses(trial: Trial) -> Trial:
+def refuse_several_doses(trial: CurveTrial) -> CurveTrial:
     """AFRLT counts from the first dose and ARRLT from the latest, so their difference names the dose."""
     table = trial.table
     first, latest = table.standard("AFRLT"), table.standard("ARRLT")
-    if first and latest and trial.roles.get("time") == latest and not trial.needs.occasion:
-        trial.reading.take(
+    if first and latest and trial.roles.get("time") == latest:
+        trial = trial.use(
             first,
             "Not used",
             f"It counts time from the first dose. {latest}, which counts from the latest dose, is used"
             " instead.",
         )
-        offset = pd.Series(table.glance(first) - table.glance(latest)).groupby(
+        offset = pd.Series(table[first].as_numbers - table[latest].as_numbers).groupby(
             trial.level("subject", "profile")
         )
         if (offset.max() - offset.min() > 0.5).any():
             which = table.standard("ATPTREF") or table.standard("APERIOD") or table.standard("AVISIT")
-            labels = table.cells[which].unique() if which else ["value"]
+            labels = table[which].distinct if which else ["value"]
             held = f" {which} holds {listing(labels, 6)}." if which else ""
             one = f"{which or 'COLUMN'}={labels[0]}"
             raise trial.problem(

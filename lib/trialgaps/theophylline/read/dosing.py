@@ -1,6 +1,7 @@
 """What each curve follows: its dose, its group, and the period that it falls in."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -11,11 +12,13 @@ from trialgaps.errors import InputError, Message, joined, listing, option
 from trialgaps.files.cells import fold
 from trialgaps.limits import check_size
 from trialgaps.read import names
-from trialgaps.read.names import PERIOD, TREATMENT
+from trialgaps.read.facts import determines
+from trialgaps.read.problems import settled
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Trial, determines
 from trialgaps.theophylline.design import Groups
+from trialgaps.theophylline.read.names import PERIOD, TREATMENT
 from trialgaps.theophylline.read.occasions import curve, samples
+from trialgaps.theophylline.read.trial import CurveTrial
 
 _PERHAPS = "cohort|route|study|studyid|drug|compound"
 _REFERENCE = r"r|ref|(?:.* )?(?:reference|fasted|fasting|alone|control|normal|healthy|originator)(?: .*)?"
@@ -24,7 +27,7 @@ _PLACEBO = r"\b(?:placebo|pbo|vehicle)\b"
 _WITH_UNIT = r"^([\d.,]+) ?((?:(?:[mμµun]|mc)?(?:g|mol)|ml|i?u|units?)(?: ?/ ?(?:kg|m2|m²))?)$"
 
 
-def _treatments(trial: Trial) -> list[str]:
+def _treatments(trial: CurveTrial) -> list[str]:
     """The columns that are named as the group, or else whose names suggest treatments."""
     table, asked = trial.table, trial.settings["group"]
     if asked.lower() not in (AUTO, "", "none") or table.matching(asked):
@@ -39,19 +42,19 @@ def _split_doses(table: Table, column: str) -> tuple[Table, list[str]]:
     return table.put(column, parts[0].fillna(table.cells[column])), list(units.values())
 
 
-def without_placebo(trial: Trial) -> Trial:
+def without_placebo(trial: CurveTrial) -> CurveTrial:
     """A curve with no drug in it is left out, unless the file shows that a dose was given."""
-    table, who, (low,), (high,) = trial.table, curve(trial), trial.value("low"), trial.value("high")
-    silent = np.isin(who, who[np.isfinite(high) & (trial.value("time") > 0)]) & ~np.isin(who, who[low > 0])
+    table, who, ((low,), (high,)) = trial.table, curve(trial), trial.bounds
+    silent = np.isin(who, who[np.isfinite(high) & (settled(trial.time) > 0)]) & ~np.isin(who, who[low > 0])
     if not silent.any():
         return trial
     dosed, placebo = np.zeros((2, len(who)), dtype=bool)
     for column in _treatments(trial):
-        placebo |= table.each(column, lambda cell: bool(re.search(_PLACEBO, names.words(cell))))
+        placebo |= table[column].each(lambda cell: bool(re.search(_PLACEBO, names.words(cell))))
         if determines(who, level := table.level(column)):
             dosed |= np.isin(level, level[low > 0]) & bool(level.any())
     if column := trial.roles.get("dose", ""):
-        dosed = np.isin(who, who[_split_doses(table, column)[0].glance(column) > 0])
+        dosed = np.isin(who, who[_split_doses(table, column)[0][column].as_numbers > 0])
     undosed = silent & (placebo | ~dosed)
     advice = (
         "" if column or placebo[undosed].all() else "If a dose was given, put it in a column called dose."
@@ -63,7 +66,7 @@ def without_placebo(trial: Trial) -> Trial:
     return trial.leave_out(undosed, f"of {what} with no drug in any sample, as on placebo: {which}", advice)
 
 
-def doses(trial: Trial) -> Floats:
+def doses(trial: CurveTrial) -> Floats:
     """Each row's dose. It need only be written once for a curve."""
     table = trial.table
     if not (column := table.roles.get("dose")):
@@ -83,8 +86,8 @@ def doses(trial: Trial) -> Floats:
         raise trial.problem(
             f"{column} mixes units ({listing(units)}). Write every dose in one unit. ", remedy
         )
-    if np.isnan(plain.glance(column)).all():
-        table.refuse(~table.is_missing(column), column, "and no cell there is an amount. ", remedy)
+    if plain[column].is_text:
+        table.refuse(~table[column].missing, column, "and no cell there is an amount. ", remedy)
     dose = pd.Series(table.numbers(column, plain.cells[column] if units else None))
     table.refuse(dose < 0, column, "but a dose cannot be negative.")
     own = dose.where(dose > 0).groupby(curve(trial)).transform("first")
@@ -102,12 +105,12 @@ def doses(trial: Trial) -> Floats:
     return own.to_numpy()
 
 
-def groups(trial: Trial, dose: Floats, first: Integers) -> tuple[Trial, Groups]:
+def groups(trial: CurveTrial, dose: Floats, first: Integers) -> tuple[CurveTrial, Groups]:
     """`first` is a row of each curve."""
     person, column = trial.table.labels(trial.roles["subject"])[1][first], _group_column(trial, dose, first)
     if column and trial.settings["group"] == AUTO and names.called([column], PERIOD):
         trial, column = _from_sequences(trial, column)
-    trial.reading.guesses["group"] = "none"
+    trial = trial.state(group="none")
     labels: tuple[str, ...] = ("",)
     group = np.zeros(len(dose), dtype=int)
     if column:
@@ -116,10 +119,14 @@ def groups(trial: Trial, dose: Floats, first: Integers) -> tuple[Trial, Groups]:
     found = Groups(labels, group[first], person, 0 * person)
     if not any(found.paired(k) for k in range(1, len(labels))):
         return trial, found
-    return trial, Groups(labels, group[first], person, _periods(trial, group, column)[first])
+    if not (period := _periods(trial, group, column)):
+        return trial, found
+    what = "Curve label and period" if period in trial.profile else "Period"
+    trial = trial.use(period, what, "Subjects took the treatments in different orders.", instead=True)
+    return trial, replace(found, period=trial.table.labels(period)[1][first])
 
 
-def _from_sequences(trial: Trial, period: str) -> tuple[Trial, str]:
+def _from_sequences(trial: CurveTrial, period: str) -> tuple[CurveTrial, str]:
     """With periods and no treatments, a sequence such as RT says which treatment each period had."""
     table, (periods, turn) = trial.table, trial.table.labels(period)
     orders = [
@@ -131,9 +138,9 @@ def _from_sequences(trial: Trial, period: str) -> tuple[Trial, str]:
         spelt = [re.split(r"\s*[-/>,;_]+\s*", cell) for cell in table.cells[column]]
         spelt = [own if own[1:] else list(own[0]) for own in spelt]
         if all(len(own) == len(periods) for own in spelt) and len({frozenset(own) for own in spelt}) == 1:
-            trial.reading.take(column, "Sequence", f"It spells out the treatment in each {period}.")
-            table = table.make("group", [own[j] for own, j in zip(spelt, turn, strict=True)])
-            return trial.on(table), table.roles["group"]
+            trial = trial.use(column, "Sequence", f"It spells out the treatment in each {period}.")
+            trial = trial.make("group", [own[j] for own, j in zip(spelt, turn, strict=True)])
+            return trial, trial.roles["group"]
     confirm = Message("To compare the periods themselves, add ", option("group", period), ".")
     if orders:
         raise trial.problem(
@@ -157,7 +164,7 @@ def _levelled(doses: Floats) -> bool:
     return len(np.unique(doses)) <= len(doses) / 2 and doses.max() >= 1.5 * doses.min()
 
 
-def _group_column(trial: Trial, dose: Floats, first: Integers) -> str:
+def _group_column(trial: CurveTrial, dose: Floats, first: Integers) -> str:
     table, asked, who = trial.table, trial.settings["group"], curve(trial)
     if asked.lower() in ("", "none") and not table.matching(asked):
         return ""
@@ -166,19 +173,20 @@ def _group_column(trial: Trial, dose: Floats, first: Integers) -> str:
     likely = [
         c
         for c in _treatments(trial)
-        if determines(who, table.level(c)) and 1 < table.cells[c].nunique() <= len(first) / 2
+        if determines(who, table.level(c)) and 1 < table[c].kinds <= len(first) / 2
     ]
     likely += [trial.roles["dose"]] if _levelled(dose[first]) else []
     if "profile" in trial.roles:  # a subject's curves are what there is to compare
         likely = [c for c in likely if not determines(trial.level("subject"), table.level(c))]
-        own = trial.reading.guesses["profile"]
+        own = trial.profile
         likely.append(own[0] if len(own) == 1 else trial.roles["profile"])
     return likely[0] if likely else ""
 
 
-def _labelled(trial: Trial, column: str, dose: Floats) -> tuple[Trial, tuple[str, ...], Integers]:
+def _labelled(trial: CurveTrial, column: str, dose: Floats) -> tuple[CurveTrial, tuple[str, ...], Integers]:
     """The groups' labels, the reference first, and each row's position among them."""
-    table, asked = trial.table.merged(column), trial.settings["reference"]
+    trial = trial.merged(column)
+    table, asked = trial.table, trial.settings["reference"]
     text = table.cells[column].mask(table.cells[column] == "")
     if is_dose := column == trial.roles.get("dose"):
         units = _split_doses(table, column)[1]
@@ -195,40 +203,42 @@ def _labelled(trial: Trial, column: str, dose: Floats) -> tuple[Trial, tuple[str
     spelt = table.put(column, own)
     labels = tuple(own.iloc[dose.argsort()].unique()) if is_dose else spelt.labels(column)[0]
     check_size(table.name, "arms", len(labels))
-    what = trial.reading.columns.get(column, ("", ""))[0]
+    what = trial.plan.columns.get(column, ("", ""))[0]
     why = (
         "It holds the curves' doses or treatments."
         if trial.settings["group"] == AUTO
         else "The parameter group names it."
     )
     if column not in table.made:
-        trial.reading.columns[column] = (f"{what} and group" if what else "Group", why)
-    trial.reading.guesses["group"] = AUTO if column in table.made else column
+        trial = trial.use(column, f"{what} and group" if what else "Group", why, instead=True)
     if asked not in (AUTO, ""):
-        if not (rows := spelt.holds(column, asked)).any():
+        if not (rows := spelt[column].holds(asked)).any():
             raise InputError(f"reference is {asked!r}, but the groups are {listing(map(repr, labels))}.")
         reference = own[rows].iloc[0]
     else:
-        likely = [label for label in labels if re.fullmatch(_REFERENCE, names.words(label))]
-        reference = likely[0] if len(likely) == 1 else labels[0]
-        counted = all(re.search(r"\d", label) for label in labels) and not names.called([column], TREATMENT)
-        if len(likely) != 1 and len(labels) > 1 and not (is_dose or counted):
-            trial.reading.warn(
-                f"{reference} is taken as the reference only because it sorts first by name. Confirm with ",
-                option("reference", reference),
-                ", or name another group there.",
-            )
-    trial.reading.note(
-        "Arms", f"The groups are {joined(labels, 20)}. The reference for comparisons is {reference}."
-    )
-    trial.reading.guesses["reference"] = reference
+        reference = _guess_reference(trial, column, labels)
+    why = f"The groups are {joined(labels, 20)}. The reference for comparisons is {reference}."
+    trial = trial.decide("Arms", why, group=AUTO if column in table.made else column, reference=reference)
     ordered = (reference, *(label for label in labels if label != reference))
-    return trial.on(table.with_role("group", column)), ordered, spelt.positions(column, ordered)
+    return trial.with_role("group", column), ordered, spelt[column].positions(ordered)
 
 
-def _periods(trial: Trial, group: Integers, column: str) -> Integers:
-    """Each row's period in a crossover, or zero if none can be told from the treatment."""
-    table, profile = trial.table, trial.reading.guesses["profile"]
+def _guess_reference(trial: CurveTrial, column: str, labels: tuple[str, ...]) -> str:
+    likely = [label for label in labels if re.fullmatch(_REFERENCE, names.words(label))]
+    reference = likely[0] if len(likely) == 1 else labels[0]
+    counted = all(re.search(r"\d", label) for label in labels) and not names.called([column], TREATMENT)
+    if len(likely) != 1 and len(labels) > 1 and not (column == trial.roles.get("dose") or counted):
+        trial.reading.warn(
+            f"{reference} is taken as the reference only because it sorts first by name. Confirm with ",
+            option("reference", reference),
+            ", or name another group there.",
+        )
+    return reference
+
+
+def _periods(trial: CurveTrial, group: Integers, column: str) -> str | None:
+    """The column of a crossover's periods, unless none can be told from the treatment."""
+    table, profile = trial.table, trial.profile
     for name in dict.fromkeys([*names.called(table.columns, PERIOD), *profile]):
         level = table.level(name)
         if not determines(curve(trial), level) or determines(trial.level("subject"), level) or name == column:
@@ -239,33 +249,29 @@ def _periods(trial: Trial, group: Integers, column: str) -> Integers:
                     f"In each {name}, all subjects had the same {column}. A difference between the periods"
                     " therefore cannot be told from a difference between the treatments."
                 )
-                return 0 * group
+                return None
             continue
-        trial.reading.columns[name] = (
-            "Curve label and period" if name in profile else "Period",
-            "Subjects took the treatments in different orders.",
-        )
-        return table.labels(name)[1]
+        return name
     if names.called([column], TREATMENT):
         trial.reading.warn(
             "No column gives the periods, so the ratio allows for the subject but not for the order of the"
             " treatments. To allow for it, add a column called period."
         )
-    return 0 * group
+    return None
 
 
-def _warn_of_amounts(trial: Trial, group: Integers) -> None:
+def _warn_of_amounts(trial: CurveTrial, group: Integers) -> None:
     """One group's curves may follow different doses, which another column or their peaks show."""
     table, who = trial.table, curve(trial)
     first = np.unique(who, return_index=True)[1]
     sign = ""
     for column in names.called(table.free, "(?:amt|amount|dose)(?:iv|po|oral|sc|im)"):
-        amounts = pd.Series(table.glance(column)).groupby(who).max()
+        amounts = pd.Series(table[column].as_numbers).groupby(who).max()
         if any(
             _levelled(own[own > 0].to_numpy()) for _, own in amounts.groupby(group[first]) if (own > 0).any()
         ):
             sign = f"{column} holds several doses"
-    for column in trial.reading.guesses.get("profile", ()):
+    for column in trial.profile:
         peak = samples(trial).groupby("who").y.max().reindex(who[first]).where(lambda y: y > 0).to_numpy()
         frame = pd.DataFrame({"group": group, "person": trial.level("subject"), "at": table.level(column)})
         frame = frame.iloc[first].assign(log=np.log(peak))
@@ -285,7 +291,7 @@ def _warn_of_amounts(trial: Trial, group: Integers) -> None:
         )
 
 
-def _warn_of_others(trial: Trial, dose: Floats, group: Integers, first: Integers) -> None:
+def _warn_of_others(trial: CurveTrial, dose: Floats, group: Integers, first: Integers) -> None:
     """One mean over several doses or treatments describes none of them."""
     table, who = trial.table, curve(trial)
     if trial.settings["group"].lower() in ("", "none"):
@@ -313,7 +319,7 @@ def _warn_of_others(trial: Trial, dose: Floats, group: Integers, first: Integers
         if column in named or (apart and high["median"] > 2.5 * low["median"]):
             columns.append(column)
     for column in columns[:1]:
-        values = table.entries(column)
+        values = table[column].entries
         what = "doses" if column == trial.roles.get("dose") else "groups"
         remedy = "" if group.any() else Message("Summarise each with ", option("group", column), ". ")
         trial.reading.warn(

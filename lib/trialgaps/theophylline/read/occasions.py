@@ -1,6 +1,7 @@
 """A subject's several curves, as in a crossover: which columns tell them apart."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,31 +10,32 @@ from trialgaps.arrays import Integers
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, listing, option
 from trialgaps.read import names
-from trialgaps.read.names import PERIOD, TREATMENT
-from trialgaps.read.trial import Trial
-from trialgaps.theophylline.read import nonmem
+from trialgaps.read.event_rows import dose_rows
+from trialgaps.read.problems import settled
+from trialgaps.theophylline.read.names import PERIOD, TREATMENT
+from trialgaps.theophylline.read.trial import CurveTrial
 
 # The names of columns that may hold curves, the surest first.
 _CURVES = (PERIOD, f"profile|[a-z]*tptref|dose(?:no|number)|{TREATMENT}", "dose[a-z]{0,4}", "a?visit")
 
 
-def curve(trial: Trial) -> Integers:
+def curve(trial: CurveTrial) -> Integers:
     """A number for each row's curve."""
     trial.column("subject")
     return trial.level("subject", "profile")
 
 
-def samples(trial: Trial) -> pd.DataFrame:
+def samples(trial: CurveTrial) -> pd.DataFrame:
     """The measured samples, by curve and time. Before the results are read, the cells that hold numbers."""
     y = trial.measured[0]
-    if "low" not in trial.values:
-        y = np.where(nonmem.dose_rows(trial.table), np.nan, trial.table.glance(trial.column("outcome")))
-    frame = pd.DataFrame({"who": curve(trial), "time": trial.value("time"), "y": y})
+    if trial.low is None:
+        y = np.where(dose_rows(trial.table), np.nan, trial["outcome"].as_numbers)
+    frame = pd.DataFrame({"who": curve(trial), "time": settled(trial.time), "y": y})
     return frame.dropna().sort_values(["who", "time"])
 
 
-def named(trial: Trial) -> Trial:
-    asked = trial.settings.get("profile", [AUTO])
+def named(trial: CurveTrial) -> CurveTrial:
+    asked = trial.settings["profile"]
     if asked in ([AUTO], []):
         return trial
     return _take(
@@ -41,7 +43,7 @@ def named(trial: Trial) -> Trial:
     )
 
 
-def _take(trial: Trial, columns: list[str], why: str) -> Trial:
+def _take(trial: CurveTrial, columns: list[str], why: str) -> CurveTrial:
     table = trial.table
     for column in columns:
         if clash := [role for role in ("subject", "time", "outcome") if trial.roles.get(role) == column]:
@@ -50,18 +52,16 @@ def _take(trial: Trial, columns: list[str], why: str) -> Trial:
         table.refuse(
             table.cells[column] == "", column, "but every row needs a label there, to name its curve."
         )
-    for column in columns:
-        trial.reading.take(column, "Curve label", why)
-    trial.reading.guesses["profile"] = columns
-    parts = [
-        table.each(c, lambda cell, c=c: f"{c} {cell}" if cell[0].isdigit() else cell, object) for c in columns
-    ]
-    return trial.on(table.make("profile", [", ".join(own) for own in zip(*parts, strict=True)]))
+    trial = replace(trial.on(table).use(columns, "Curve label", why), profile=tuple(columns)).state(
+        profile=columns
+    )
+    parts = [[f"{c} {cell}" if cell[0].isdigit() else cell for cell in table.cells[c]] for c in columns]
+    return trial.make("profile", [", ".join(own) for own in zip(*parts, strict=True)])
 
 
-def guess(trial: Trial) -> Trial:
+def guess(trial: CurveTrial) -> CurveTrial:
     """Take the columns that split a subject's samples into curves, if their names leave no doubt."""
-    if trial.settings.get("profile") != [AUTO]:
+    if trial.settings["profile"] != [AUTO]:
         return trial
     table, frame, chosen = trial.table, samples(trial), []
     free = _candidates(trial)
@@ -83,16 +83,14 @@ def guess(trial: Trial) -> Trial:
     )
 
 
-def _candidates(trial: Trial) -> list[str]:
+def _candidates(trial: CurveTrial) -> list[str]:
     columns = filter(None, (*trial.table.free, trial.roles.get("dose")))
     columns = filter(lambda column: column not in ("SS", "II", "ADDL"), columns)  # NONMEM's, of a dose row
-    return [column for column in columns if 1 < trial.table.cells[column].nunique() <= 12]
+    return [column for column in columns if 1 < trial.table[column].kinds <= 12]
 
 
-def refuse_several(trial: Trial) -> Trial:
+def refuse_several(trial: CurveTrial) -> CurveTrial:
     """Any other column that splits a curve may hold periods, or analytes, or something else."""
-    if not trial.needs.has("dose"):
-        return trial
     table, frame, likely = trial.table, samples(trial), "|".join(_CURVES)
     found = [
         c
@@ -102,8 +100,8 @@ def refuse_several(trial: Trial) -> Trial:
     is_replicate = [bool(re.match("rep|dup|well|aliquot|inj", names.stem(column))) for column in found]
     if found and not any(is_replicate):
         found.sort(key=lambda column: not re.match("treat|trt|form|drug|prod|arm", names.stem(column)))
-        values = table.cells[found[0]].unique()
-        profile = ",".join([*trial.reading.guesses.get("profile", ()), found[0]])
+        values = table[found[0]].distinct
+        profile = ",".join([*trial.profile, found[0]])
         analytes = names.called(found[:1], "param|analyte|metab.*|compound|.*test|.*spec|matrix")
         choose = (
             "Choose"
@@ -123,6 +121,12 @@ def refuse_several(trial: Trial) -> Trial:
     if not found:
         _refuse_restarts(trial, frame)
     return trial
+
+
+def advice(trial: CurveTrial, column: str) -> str:
+    """What else to make of a column that tells repeated rows apart."""
+    profile = option("profile", ",".join([*trial.profile, column]))
+    return Message(" If it holds periods or doses, add ", profile, ".")
 
 
 def _splits(frame: pd.DataFrame, level: Integers, named: bool) -> bool:
@@ -148,7 +152,7 @@ def _splits(frame: pd.DataFrame, level: Integers, named: bool) -> bool:
     return bool(paired.mean() > 0.3 or (named and (crosses.mean() > 0.3 or rises_again(frame))))
 
 
-def _refuse_restarts(trial: Trial, frame: pd.DataFrame) -> None:
+def _refuse_restarts(trial: CurveTrial, frame: pd.DataFrame) -> None:
     """A sample of day 2 cannot come between two of day 1, unless time starts again each day."""
     table = trial.table
     for column in names.called(table.free, f"(?:study|visit)?day|{'|'.join(_CURVES)}"):

@@ -1,24 +1,28 @@
 """Tests of concentration curves against their reading: where they start, and their shape."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Floats
+from trialgaps.arrays import Flags, Floats
 from trialgaps.errors import count, named_rows, option
-from trialgaps.read import names
+from trialgaps.read import names, scale
+from trialgaps.read.hidden_limits import Results
+from trialgaps.read.problems import settled
 from trialgaps.read.trial import Trial
 from trialgaps.theophylline.read.occasions import curve, rises_again, samples
+from trialgaps.theophylline.read.trial import CurveTrial
 
 
-def refuse_excreta(trial: Trial) -> None:
+def refuse_excreta(trial: CurveTrial) -> None:
     table = trial.table
     said = {trial.roles["outcome"]: trial.roles["outcome"]}
     for column in names.called(
         table.columns, "[a-z]{0,2}spec|specimen|matrix|sampletype|fluid|param|parcat1"
     ):
-        if table.cells[column].nunique() == 1:
+        if table[column].kinds == 1:
             said[column] = table.cells[column].iloc[0]
     for column, text in said.items():
         if found := re.search(r"\b(?:urine|urinary|fa?eces|fa?ecal|stool)\b", names.words(text)):
@@ -28,7 +32,26 @@ def refuse_excreta(trial: Trial) -> None:
             )
 
 
-def refuse_troughs(trial: Trial) -> None:
+def refuse_logs(trial: CurveTrial) -> CurveTrial:
+    if logged := scale.logged_columns(trial):
+        raise trial.problem(
+            f"column {logged[0]!r} seems to hold logarithms, but areas need the concentrations themselves."
+            " Name their column with ",
+            option("outcome", "COLUMN"),
+            ".",
+        )
+    return trial
+
+
+def blanks_look_low(trial: Trial, own: Results, blank: Flags) -> bool:
+    """A curve is lowest at its ends, and the results must reach down to the limit."""
+    time = settled(trial.time)
+    rank = pd.Series(time).groupby(trial.level("subject")).rank(pct=True).to_numpy()
+    at_ends = ((rank > 0.75) | (time <= 0))[blank].mean() > 0.7
+    return bool(at_ends and ((own.low > 0) & (own.low < 3 * own.lloq)).any())
+
+
+def refuse_troughs(trial: CurveTrial) -> None:
     """Samples far apart, then a close run of them on a rise: troughs, and then the curve of a later dose."""
     frame = samples(trial)
     time, y = frame.groupby("who").time, frame.groupby("who").y
@@ -40,7 +63,7 @@ def refuse_troughs(trial: Trial) -> None:
     if starts.who.nunique() > 0.6 * y.ngroups:
         column = trial.roles.get("planned_time", trial.roles["time"])
         last = starts.groupby("who").time.idxmax()
-        written = pd.Series(trial.table.glance(column)[last])
+        written = pd.Series(trial.table[column].as_numbers[last])
         start = written[written > written.median() - 0.05 * frame.time.max()].min()
         raise trial.problem(
             f"the samples are far apart until time {starts.time.median():g}, and then close together on a"
@@ -52,9 +75,9 @@ def refuse_troughs(trial: Trial) -> None:
         )
 
 
-def from_the_start(trial: Trial) -> Trial:
+def from_the_start(trial: CurveTrial) -> CurveTrial:
     """Sampling that starts long after time zero follows a later dose. No area before it was measured."""
-    who, time = curve(trial), trial.value("time")
+    who, time = curve(trial), settled(trial.time)
     frame = pd.DataFrame({"who": who, "time": time}).sort_values(["who", "time"])
     own = frame.groupby("who").time
     start, span = own.min().to_numpy(), (own.max() - own.min()).median()
@@ -63,7 +86,7 @@ def from_the_start(trial: Trial) -> Trial:
         np.ones_like(late) if late.mean() > 0.75 and start.min() > 0.2 * span else late & (start > 0.9 * span)
     )
     if late.mean() < 0.2:
-        return trial.with_values(origin=np.zeros(len(frame)))
+        return replace(trial, origin=np.zeros(len(frame)))
     # A curve that starts a little after most others has lost its first samples.
     near = np.where(np.abs(start[:, None] - start[late]) <= 0.25 * span, start[late], np.inf)
     origin = np.where(late, near.min(axis=1), 0)[who]
@@ -74,15 +97,15 @@ def from_the_start(trial: Trial) -> Trial:
         option("time", "COLUMN"),
         ".",
     )
-    return trial.with_values(time=(time - origin).round(9), origin=origin)
+    return replace(trial, time=(time - origin).round(9), origin=origin)
 
 
-def planned(trial: Trial) -> Floats:
+def planned(trial: CurveTrial) -> Floats:
     """Each row's planned time since its own dose, or else its actual time."""
-    time = trial.value("time")
-    if "planned" not in trial.values:
+    time = settled(trial.time)
+    if trial.planned is None:
         return time
-    plan = trial.value("planned").copy()
+    plan = trial.planned.copy()
     who, times = curve(trial), pd.Series(time).groupby(curve(trial))
     ahead, span = pd.Series(plan - time).groupby(who).median(), (times.max() - times.min()).median()
     ahead = ahead[ahead > 0.2 * span]  # these count from an earlier dose
@@ -97,10 +120,10 @@ def planned(trial: Trial) -> Floats:
     return np.where(np.isnan(plan), time, plan).round(9)
 
 
-def without_false_zeros(trial: Trial) -> Trial:
+def without_false_zeros(trial: CurveTrial) -> CurveTrial:
     """No drug vanishes between two high values and comes back."""
-    stated, low, high = trial.value("stated")[0], trial.value("low").copy(), trial.value("high").copy()
-    frame = pd.DataFrame({"who": curve(trial), "time": trial.value("time"), "y": trial.measured[0]})
+    stated, low, high = settled(trial.stated)[0], settled(trial.low).copy(), settled(trial.high).copy()
+    frame = pd.DataFrame({"who": curve(trial), "time": settled(trial.time), "y": trial.measured[0]})
     frame = frame.sort_values(["who", "time"])
     own = frame.y.where(frame.y > 0.002 * frame.groupby("who").y.transform("max").clip(0)).groupby(frame.who)
     around = np.minimum(own.ffill(), own.bfill())
@@ -121,10 +144,10 @@ def without_false_zeros(trial: Trial) -> Trial:
             f" ({named_rows(rows[marked])}). Such a result is kept, so the curve dips there and its area is"
             " smaller. If no sample was measured, leave the cell empty."
         )
-    return trial.with_values(low=low, high=high)
+    return replace(trial, low=low, high=high)
 
 
-def warn_of_second_doses(trial: Trial) -> None:
+def warn_of_second_doses(trial: CurveTrial) -> None:
     if rises_again(samples(trial)):
         trial.reading.warn(
             "Most curves fall and then rise again, as after a second dose, but each is analysed as following"

@@ -1,6 +1,7 @@
 """How each curve's dose was given: by which route, and whether earlier doses led up to it."""
 
 import re
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -9,9 +10,10 @@ from trialgaps.arrays import Flags, Integers
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, agree, count, listing, option
 from trialgaps.read import names
-from trialgaps.read.trial import Trial
+from trialgaps.read.problems import settled
 from trialgaps.theophylline.read.occasions import curve, samples
 from trialgaps.theophylline.read.profiles import planned
+from trialgaps.theophylline.read.trial import CurveTrial
 
 ROUTES = {  # and the words for each. "Intravenous" alone does not say which of the last two it is.
     "oral": "oral|po$|extravascular|ev$|subcut|sc$|intramusc|im$|inhal|nasal|rectal|transderm|subling",
@@ -25,14 +27,14 @@ _IN_WORDS = {
 }
 
 
-def _ends(trial: Trial, group: Integers) -> pd.DataFrame:
+def _ends(trial: CurveTrial, group: Integers) -> pd.DataFrame:
     """Each curve's group, its value before the dose, and its first, highest and last after it."""
     frame = samples(trial)
     after = (planned(trial)[frame.index] > 0) & (frame.time > 0)
     ends = frame[after].groupby("who").y.agg(["first", "max", "last", "size"])
     ends["level"] = _level_at_first(frame[after], pd.Series(group).groupby(curve(trial)).first())
     ends["before"] = frame[~after].groupby("who").y.last()
-    known = np.isfinite(trial.value("high")[0]) & (planned(trial) <= 0)  # if only as below a limit
+    known = np.isfinite(settled(trial.high)[0]) & (planned(trial) <= 0)  # if only as below a limit
     ends["known"] = pd.Series(known).groupby(curve(trial)).any()
     return ends.assign(group=pd.Series(group).groupby(curve(trial)).first())
 
@@ -46,7 +48,7 @@ def _level_at_first(frame: pd.DataFrame, group: pd.Series) -> pd.Series:
     return group.map(course.first() / course.max())
 
 
-def routes(trial: Trial, group: Integers) -> pd.Series:
+def routes(trial: CurveTrial, group: Integers) -> tuple[CurveTrial, Any]:
     """Each row's route. A curve that only falls may follow a bolus or a fast tablet, so the user is asked."""
     table, asked, ends = trial.table, trial.settings["route"], _ends(trial, group)
     ends = ends[ends["size"] > 2]
@@ -61,17 +63,17 @@ def routes(trial: Trial, group: Integers) -> pd.Series:
         raise trial.problem(f"route is {asked!r}, which is neither a column nor one of {listing(ROUTES)}.")
     else:
         found, why = np.full(len(group), "", dtype=object), "judging by the shape of the curves"
-        if np.any(trial.values.get("infused", False)):
+        if trial.among(trial.infused).any():
             why = "judging by the dose records and the shape of the curves"
         if column:
-            trial.reading.take(column, "Route", "It says how the drug was given.")
-            said = table.filled(column).groupby(curve(trial)).transform("first")
+            trial = trial.use(column, "Route", "It says how the drug was given.")
+            said = table[column].filled.groupby(curve(trial)).transform("first")
             found = said.fillna("").map(_route).to_numpy(object, copy=True)
             why = f"judging by the column {column}"
             found[
                 said.str.match(r"(?i)i\.?v|intraven", na=False).to_numpy() & (found == "") & (falling < 0.5)
             ] = "infusion"
-        found[(found == "") & trial.values.get("infused", np.False_)] = "infusion"
+        found[(found == "") & trial.among(trial.infused)] = "infusion"
         found[(found == "") & (from_top >= 0.75)] = "bolus"
         doubtful = (found == "") & (falling >= 0.75)
         rich = ends["size"].median() >= 5  # a few samples of an oral curve often start past its peak
@@ -102,8 +104,8 @@ def routes(trial: Trial, group: Integers) -> pd.Series:
     kinds = sorted(set(found))
     said_as = " or ".join(_IN_WORDS[kind] for kind in kinds)
     remedy = " If that is wrong, set the parameter route to oral, bolus or infusion." if asked == AUTO else ""
-    trial.reading.note("Doses", f"The route is taken to be {said_as}, {why}.{remedy}")
-    trial.reading.guesses["route"] = kinds[0] if len(kinds) == 1 else column or AUTO
+    stated = kinds[0] if len(kinds) == 1 else column or AUTO
+    trial = trial.decide("Doses", f"The route is taken to be {said_as}, {why}.{remedy}", route=stated)
     if ((found == "bolus") & (falling < 0.5) & ~level & ~(from_top >= 0.5)).any():
         trial.reading.warn(
             "The route is taken to be a bolus, but most curves rise after their first sample, which does not"
@@ -113,14 +115,14 @@ def routes(trial: Trial, group: Integers) -> pd.Series:
             option("route", "oral"),
             "?",
         )
-    return pd.Series(found)
+    return trial, found
 
 
 def _route(text: str) -> str:
     return next((name for name, sign in ROUTES.items() if re.match(sign, names.words(text))), "")
 
 
-def repeated(trial: Trial, group: Integers) -> Flags:
+def repeated(trial: CurveTrial, group: Integers) -> tuple[CurveTrial, Flags]:
     """The rows of curves that follow earlier doses: by the dose rows, or by the drug present at the dose."""
     ends, asked = _ends(trial, group), trial.settings["steady_state"]
     ends = ends[ends.known].assign(start=lambda own: (own.before / own["last"]).fillna(0))
@@ -128,9 +130,9 @@ def repeated(trial: Trial, group: Integers) -> Flags:
     present = ((ends.before > 0) & ~at_peak).groupby(ends.group).mean() >= 0.75
     level = ends.start.groupby(ends.group)
     clear = present & (level.quantile(0.25) > 0.6)
-    if clear.any() or trial.value("origin").all():  # then less will do for the study's other groups
+    if clear.any() or settled(trial.origin).all():  # then less will do for the study's other groups
         clear = present & (level.median() > 0.3)
-    steady = clear.reindex(group, fill_value=False).to_numpy() | trial.values.get("repeated", np.False_)
+    steady = clear.reindex(group, fill_value=False).to_numpy() | trial.among(trial.repeated)
     if asked != AUTO:
         steady = np.full(len(group), asked == "yes")
     if steady.any():
@@ -142,8 +144,8 @@ def repeated(trial: Trial, group: Integers) -> Flags:
         )
         if asked == AUTO:
             text += Message(" If there were no earlier doses, add ", option("steady_state", "no"), ".")
-        trial.reading.note("Doses", text)
-    late = trial.values.get("dosed_at", np.zeros(1)).min() > 2 * trial.value("time").max()
+        trial = trial.decide("Doses", text)
+    late = (0 if trial.dosed_at is None else trial.dosed_at.min()) > 2 * settled(trial.time).max()
     if late and asked == AUTO and not steady.any() and not len(ends):
         trial.reading.warn(
             "Each dose comes long after time 0, with no sample just before it. It is taken as a first dose,"
@@ -153,7 +155,7 @@ def repeated(trial: Trial, group: Integers) -> Flags:
             option("steady_state", "no"),
             ".",
         )
-    if "interval" not in trial.values and ends.start[ends.group.isin(group[steady])].median() > 2:
+    if trial.interval is None and ends.start[ends.group.isin(group[steady])].median() > 2:
         column = trial.roles.get("planned_time", trial.roles["time"])
         trial.reading.warn(
             "The curves end well below where they started, so sampling may run past the dosing interval. The"
@@ -161,4 +163,4 @@ def repeated(trial: Trial, group: Integers) -> Flags:
             option("where", f"{column}<=END"),
             ", where END is the time in your file at which the interval ends.",
         )
-    return steady
+    return trial, steady

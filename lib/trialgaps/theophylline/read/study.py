@@ -12,17 +12,17 @@ from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, Message, count, joined, listing, option
 from trialgaps.files.cells import is_number
 from trialgaps.limits import check_imputations, check_size
-from trialgaps.read.describe import account_for_the_rest, describe
+from trialgaps.read.describe import account_for_the_rest
+from trialgaps.read.problems import settled
 from trialgaps.read.source import Source
 from trialgaps.read.summary import adjusted_for, arms_compared, how_many
 from trialgaps.read.table import Table
-from trialgaps.read.trial import Needs, Trial
 from trialgaps.theophylline.design import Curves
 from trialgaps.theophylline.read import dosing, profiles, routes, sampling
 from trialgaps.theophylline.read.deletions import delete_case
 from trialgaps.theophylline.read.occasions import curve
-
-NEEDS = Needs(("subject", "time", "outcome"), ("planned_time", "dose", "lloq", "status"), censoring=True)
+from trialgaps.theophylline.read.steps import READER
+from trialgaps.theophylline.read.trial import CurveTrial
 
 
 @frozen
@@ -32,6 +32,8 @@ class CurveStudy:
     table: Table
     curves: Curves
     rows: Integers  # each entry's position in the table
+    planned_in: tuple[str, ...]  # the columns that give planned times
+    in_hours: bool  # the file mixes units of time, so all were converted
 
     def comparison(self, alone: bool = True) -> str:
         curves, groups = self.curves, self.curves.groups
@@ -78,18 +80,13 @@ class CurveStudy:
 
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStudy:
-    found = describe(sources, NEEDS, settings)
+    found = READER.describe(sources, settings)
     profiles.refuse_excreta(found)
     found = dosing.without_placebo(_timed_samples(found))
     profiles.refuse_troughs(found)
     found = profiles.from_the_start(found)
     found = _with_results(profiles.without_false_zeros(sampling.planned_only(found)))
-    name, time, (low,), (high,) = (
-        found.table.name,
-        found.value("time"),
-        found.value("low"),
-        found.value("high"),
-    )
+    name, time, ((low,), (high,)) = found.table.name, settled(found.time), found.bounds
     check_size(name, "concentration samples", len(time))
     check_imputations(name, len(time), settings["imputations"])
     labels, subject = _labels(found)
@@ -98,16 +95,17 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStu
     first, dose = np.unique(subject, return_index=True)[1], dosing.doses(found)
     found, groups = dosing.groups(found, dose, first)
     group = groups.group[subject]
-    given, repeated = routes.routes(found, group).to_numpy(), routes.repeated(found, group)
+    found, given = routes.routes(found, group)
+    found, repeated = routes.repeated(found, group)
     profiles.warn_of_second_doses(found)
     like, absent = sampling.absent(found, group, groups.labels)
-    account_for_the_rest(found)
+    found = account_for_the_rest(found)
 
     again, lost = np.append(np.arange(len(time)), like), np.full(len(like), np.inf)
     plan, time = np.append(profiles.planned(found), absent), np.append(time, absent)
     low, high = np.append(low, -lost), np.append(high, lost)
     rows = np.lexsort([time, subject[again]])
-    who, interval = subject[again][rows], found.values.get("interval")
+    who, interval = subject[again][rows], found.interval
     curves = Curves(
         labels,
         who,
@@ -118,7 +116,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStu
         np.full(len(rows), np.nan),
         _cut(who, time[rows], "split", settings["split"], 7 / 14),
         _cut(who, time[rows], "quadratic_until", settings["quadratic_until"], 9 / 14),
-        planned=plan[rows] if "planned" in found.values else None,
+        planned=plan[rows] if found.planned is not None else None,
         grouping=groups,
         given=tuple(given[first]),
         log_down=settings["auc_method"] != "linear",
@@ -133,10 +131,10 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStu
         deleted = count(curves.deleted.sum(), "known value")
         found.reading.note("Results", f"Deleted {deleted} on purpose (case {case}).")
         check_enough(table, curves)
-    return CurveStudy(table, curves, rows)
+    return CurveStudy(table, curves, rows, found.planned_in, found.in_hours)
 
 
-def _labels(found: Trial) -> tuple[tuple[str, ...], Integers]:
+def _labels(found: CurveTrial) -> tuple[tuple[str, ...], Integers]:
     """The curves' names, by subject and then profile, and each row's position among them."""
     people, person = found.table.labels(found.roles["subject"])
     if "profile" not in found.roles:
@@ -146,9 +144,9 @@ def _labels(found: Trial) -> tuple[tuple[str, ...], Integers]:
     return tuple(f"{people[i]}, {profiles_[j]}" for i, j in pairs), position
 
 
-def _with_absent(found: Trial, like: Integers, absent: Floats) -> Table:
+def _with_absent(found: CurveTrial, like: Integers, absent: Floats) -> Table:
     """The table with a row for each absent sample, whose time is written as the file writes it."""
-    origin, plan, cells = found.value("origin"), profiles.planned(found), found.table.cells
+    origin, plan, cells = settled(found.origin), profiles.planned(found), found.table.cells
     column = found.roles.get("planned_time", found.roles["time"])
     spelling = dict(zip(zip(origin, plan, strict=True), cells[column], strict=True))
     written = [
@@ -160,7 +158,7 @@ def _with_absent(found: Trial, like: Integers, absent: Floats) -> Table:
     return found.table.with_rows(like, values, found.outcomes)
 
 
-def _warn_of_values(found: Trial, curves: Curves) -> None:
+def _warn_of_values(found: CurveTrial, curves: Curves) -> None:
     def which(entries: Flags) -> list[str]:
         return [curves.labels[i] for i in np.setdiff1d(curves.subject, curves.subject[entries])]
 
@@ -206,9 +204,9 @@ def _warn_of_values(found: Trial, curves: Curves) -> None:
         )
 
 
-def _timed_samples(found: Trial) -> Trial:
-    table, outcome, untimed = found.table, found.outcomes[0], np.isnan(found.value("time"))
-    (low,), (high,) = found.value("low"), found.value("high")
+def _timed_samples(found: CurveTrial) -> CurveTrial:
+    table, outcome, untimed = found.table, found.outcomes[0], np.isnan(settled(found.time))
+    (low,), (high,) = found.bounds
     refusals = (
         (untimed & found.has_result, found.roles["time"], "but the row has a result."),
         (np.isfinite(low) & np.isinf(high), outcome, "but results above a limit are not supported here."),
@@ -219,14 +217,14 @@ def _timed_samples(found: Trial) -> Trial:
         ),
     )
     for refusal in refusals:
-        with found.reading.collecting():
+        with found.problems.collecting():
             table.refuse(*refusal)
-    found.reading.stop_if_problems()
+    found.problems.stop_if_any()
     advice = "If a sample was planned there, write in its planned time, and it will be imputed (filled in)."
     return found.leave_out(untimed, "with neither a time nor a result", advice)
 
 
-def _with_results(found: Trial) -> Trial:
+def _with_results(found: CurveTrial) -> CurveTrial:
     """A period that a subject never took is not made up."""
     if "profile" not in found.roles:
         return found

@@ -31,15 +31,14 @@ def concentration_unit(study: CurveStudy) -> str:
 def time_unit(study: CurveStudy) -> str:
     """The unit of the times as they were analysed, which reading may have converted. Empty if unknown."""
     table, column = study.table, study.table.roles["time"]
-    taken = {own: what for own, (what, _) in table.reading.columns.items() if own in table.cells}
-    if "Unit of time" in taken.values():  # the file mixes units, and all were put in hours
+    if study.in_hours:
         return "h"
     beside = f"(?:time|t|{re.escape(names.stem(column))})?(?:units?|u)|[rf]rltu"
     stated = {_symbol(times.DAYS[unit.lower()]) for unit in _stated(table, "time", beside, _TIME)}
-    for own in (column, *(own for own, what in taken.items() if what == "Planned time")):
+    for own in (column, *study.planned_in):
         if unit := _symbol(_step(study, _days_in_labels(table.cells[own]))):
             return unit if stated <= {unit} else ""
-    as_written = np.isclose(_step(study, table.glance(column)), 1)
+    as_written = np.isclose(_step(study, table[column].as_numbers), 1)
     return stated.pop() if len(stated) == 1 and as_written else ""
 
 

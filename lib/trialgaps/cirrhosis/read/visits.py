@@ -1,0 +1,116 @@
+"""The schedule of a trial with dropout, whose visits must have a known order."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from trialgaps.cirrhosis.read.subjects import has_no_baseline
+from trialgaps.errors import count, listing, option
+from trialgaps.files.cells import fold
+from trialgaps.limits import LIMITS, check_size
+from trialgaps.read import baseline, copies, names, order, schedule, times
+from trialgaps.read.facts import distinct
+from trialgaps.read.order import Order
+from trialgaps.read.problems import settled
+from trialgaps.read.trial import AnyTrial, Trial
+
+
+def settle(trial: AnyTrial) -> AnyTrial:
+    trial = schedule.without_empty_events(trial)
+    check_size(trial.table.name, "visits", trial["visit"].kinds)
+    trial = schedule.without_copied_visit(trial)
+    if not (visits := order.settle(trial, schedule.named(trial, "baseline_visit"))):
+        labels = trial.table.labels(trial.column("visit"))[0]
+        raise order.unclear(trial, order.in_rows(trial, labels), f"They are {listing(labels, 26)}.")
+    trial = schedule.decide(trial, visits, baseline.decide(trial, visits, _without_a_sign))
+    return replace(trial.state(visit_order=visits.labels), early=schedule.early_rows(trial))
+
+
+def _without_a_sign(trial: Trial, visits: Order) -> int:
+    """The first visit is the baseline, unless the model needs none."""
+    if (
+        re.search(names.CHANGE, names.words(trial.roles.get("outcome", "")))
+        or trial.settings["outcome_is"] == "change"
+        or has_no_baseline(trial)
+    ):
+        return 0
+    first = visits.labels[0]
+    trial.reading.warn(
+        f"No column or visit is labelled as the baseline, so the first visit ({first}) is taken as the"
+        " baseline. Confirm with ",
+        option("baseline_visit", first),
+        ". If a column holds the baseline, add ",
+        option("baseline", "COLUMN"),
+        ". If the trial has none, add ",
+        option("baseline_visit", "none"),
+        ".",
+    )
+    return 1
+
+
+def warn(trial: AnyTrial) -> AnyTrial:
+    """A closing visit may fall at any time, and a gap may have been filled with the last value."""
+    visits = settled(trial.plan.schedule).after
+    grid = copies.by_visit(trial, visits)
+    for k, label in enumerate(visits):
+        returned = (np.isnan(grid[:, k - 1]) & ~np.isnan(grid[:, k])).sum() if k else 0
+        closing = re.search(r"end of|endpoint|last|early|termination", fold(label)) or (
+            re.search(r"final|exit|eo[st]\b", fold(label)) and returned >= max(3, 0.1 * len(grid))
+        )
+        if closing and label != trial.plan.primary:
+            column = trial.roles["visit"]
+            remedy = (
+                option("ignore", label)
+                if trial.table.wide is not None
+                else option("where", f"{column}!={label}")
+            )
+            trial.reading.warn(
+                f"{label} is analysed as a visit. If its timing differs from subject to subject, leave it out"
+                " with ",
+                remedy,
+                ".",
+            )
+    seen = ~np.isnan(grid)
+    if (
+        len(visits) > 2
+        and not trial.plan.primary
+        and 0 < seen[:, -1].sum() < seen[:, -2].sum()
+        and seen[seen[:, -1], -2].mean() < 0.5
+    ):
+        trial.reading.warn(
+            f"{visits[-1]} is the last visit, but only {count(seen[:, -1].sum(), 'subject')} had it, and most"
+            f" of them had no {visits[-2]}. If it is {visits[-2]} under another label, relabel it. Otherwise"
+            " choose the visit with ",
+            option("primary_visit", "LABEL"),
+            ".",
+        )
+    if len(visits) > 2:
+        flat = (grid[:, 1:] == grid[:, :-1]) & (grid[:, 1:] > np.nanmin(grid, initial=np.inf))
+        to_the_end = np.logical_and.accumulate(flat[:, ::-1], axis=1)[:, ::-1]
+        stuck, passing = to_the_end[:, -1].sum(), (flat & ~to_the_end).sum() / (len(visits) - 2)
+        if stuck >= max(5, 0.1 * len(grid), 4 * passing + 6 * np.sqrt(passing)):
+            trial.reading.warn(
+                f"For {stuck:,} subjects, the values at the last visits repeat exactly, as if they were"
+                " carried forward after dropout. They are analysed as measured. If they were filled in, empty"
+                " those cells."
+            )
+    return trial
+
+
+def refuse_too_many(trial: AnyTrial) -> AnyTrial:
+    """Count the patient visits that are sure to come after the baseline."""
+    seen = trial.level("subject", "visit")
+    if {"subject", "visit"} <= trial.roles.keys() and distinct(seen) > LIMITS["patient visits"][0]:
+        labels = trial["visit"].distinct
+        later = [
+            label
+            for label, own in zip(labels, times.moments(labels), strict=True)
+            if own.early is None and own.days + sum(own.counters) > 0
+        ]
+        first_may_be_baseline = len(later) == len(labels) and "baseline" not in trial.roles
+        counted = distinct(seen[trial.text("visit").isin(later).to_numpy()])
+        check_size(
+            trial.table.name, "patient visits", counted - first_may_be_baseline * trial["subject"].kinds
+        )
+    return trial

@@ -1,0 +1,51 @@
+"""The conventions of Olink's and MSD's exports."""
+
+import numpy as np
+
+from trialgaps.errors import count
+from trialgaps.read import names
+from trialgaps.read.facts import determines
+from trialgaps.read.trial import AnyTrial
+
+_NOT_A_SAMPLE = {
+    "sampletype": r".*control.*|calibrator.*|standards?|blanks?|qc",
+    "assaytype": r".*ctrl|.*control",
+    "sampleid": r".*control_sample.*|neg(?:ative)?[ _]?(?:ctrl|control).*|plate[ _]?control.*|ipc[ _-]?\d*",
+}
+
+
+def controls(trial: AnyTrial) -> AnyTrial:
+    """A plate's controls, standards and blanks come from no subject."""
+    table = trial.table
+    is_olink = bool(names.called(table.columns, "olinkid|[a-z]*npx[a-z]*"))
+    signs = dict(_NOT_A_SAMPLE) if is_olink else {"sampletype": "calibrator.*|standards?|blanks?|qc"}
+    if names.called(table.columns, "calcconc.*"):
+        signs["samplegroup"] = "standards?|blanks?|controls?"
+    for name, sign in signs.items():
+        for column in names.called(table.columns, name):
+            if column in table.matching(trial.settings["group"]):
+                continue
+            rows = trial.table.cells[column].str.fullmatch(sign, case=False)
+            trial = trial.leave_out(rows, f"that {column} marks as a plate's controls or standards")
+    return trial
+
+
+def olink_assays(trial: AnyTrial) -> AnyTrial:
+    """A protein measured on several panels is several analytes, which only OlinkID tells apart."""
+    table = trial.table
+    found = names.called(table.free, "olinkid")
+    if not found or "analyte" not in trial.roles:
+        return trial
+    trial = trial.use(
+        found[0], "Part of the analyte's name", "One protein may be measured on several panels."
+    )
+    if determines(trial.level("analyte"), table.level(found[0])):
+        return trial
+    assay, code = trial.text("analyte"), table.cells[found[0]]
+    shared = code.groupby(assay.to_numpy()).transform("nunique") > 1
+    trial.reading.note(
+        "Results",
+        f"The file has {count(assay[shared].nunique(), 'protein')} measured on more than one panel, so each"
+        f" {found[0]} is analysed as a separate analyte.",
+    )
+    return trial.make("analyte", np.where(shared, assay + " (" + code + ")", assay))

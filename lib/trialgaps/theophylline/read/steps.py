@@ -1,0 +1,46 @@
+"""The steps by which a file of concentration curves is understood, in their order."""
+
+from functools import partial
+
+from trialgaps.read import cdisc, codes, exports, hidden_limits, records, results, status, wide
+from trialgaps.read.describe import Reader
+from trialgaps.theophylline.read import clock, nonmem, occasions, profiles
+from trialgaps.theophylline.read.roles import ROLES
+from trialgaps.theophylline.read.trial import CurveTrial
+
+
+def _records(trial: CurveTrial) -> CurveTrial:
+    """A mix of analytes or doses also shows as repeated rows, so only the first such problem is reported."""
+    trial = occasions.refuse_several(clock.refuse_several_doses(records.refuse_mixes(trial)))
+    return records.choose(trial, occasions.advice)
+
+
+READER = Reader(
+    CurveTrial,
+    ROLES,
+    required=("subject", "time", "outcome"),
+    censoring=True,
+    shape=[partial(wide.stack, axis="time")],
+    meaning=[
+        records.labels,
+        nonmem.samples,
+        occasions.named,
+        clock.read,
+        occasions.guess,
+        nonmem.doses,
+        records.refuse_mixes,
+        cdisc.derived_rows,
+        cdisc.written_results,
+        results.read,
+        _records,
+        codes.refuse,
+        profiles.refuse_logs,
+    ],
+    doubts=[
+        hidden_limits.warn_of_fractions,
+        partial(hidden_limits.warn_of_blanks, look_low=profiles.blanks_look_low),
+        cdisc.warn_of_flags,
+        exports.warn_of_quality,
+        status.warn_of_unused,
+    ],
+)
