@@ -10,7 +10,7 @@ from trialgaps.arrays import Integers
 from trialgaps.brief import frozen
 from trialgaps.errors import count, joined, listing
 from trialgaps.files.cells import fold
-from trialgaps.read import names
+from trialgaps.read import names, subjects
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
 
@@ -119,7 +119,7 @@ def _identifier(trial: Trial, other: Table, never: Sequence[str]) -> dict[str, s
         likely += names.likely(role, list(shared))
     likely = [column for column in likely if column in shared] or list(shared)
     options = [{column: shared[column]} for column in likely] + ([shared] if shared else [])
-    for ours in [*table.matching(trial.settings["subject"]), *names.likely("subject", table.columns)][:1]:
+    for ours in subjects.likely(trial)[:1]:
         # It may be called ID in one file, and Subject in the other.
         options += [{ours: theirs} for theirs in names.likely("subject", other.columns)[:1]]
     if not options:

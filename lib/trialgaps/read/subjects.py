@@ -13,6 +13,11 @@ from trialgaps.read.trial import AnyTrial, Trial
 VAGUE = f"id|record(?:id|no|number)|{names.SAMPLE}"  # these may number the rows, and not the subjects
 
 
+def likely(trial: Trial) -> list[str]:
+    """The columns that may name the subjects, best first, for a step that comes before the roles."""
+    return [*trial.table.matching(trial.settings["subject"]), *names.likely("subject", trial.table.columns)]
+
+
 def repeats(trial: Trial, column: str) -> bool:
     """Whether a column's labels come more than once for an analyte."""
     return distinct(trial.table.level(column), trial.level("analyte")) < 0.9 * len(trial.table.cells)

@@ -5,9 +5,8 @@ from dataclasses import replace
 import pandas as pd
 
 from trialgaps.arrays import Flags
-from trialgaps.cirrhosis.read.events import strategy_named
 from trialgaps.errors import Message, count, listing, option, unused
-from trialgaps.read import names
+from trialgaps.read import subjects
 from trialgaps.read.join import add_columns, match, warn_of_gaps
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
@@ -16,9 +15,7 @@ from trialgaps.read.trial import AnyTrial, Trial
 def join(trial: AnyTrial, other: Table) -> AnyTrial:
     """A table of events lists only those who had one. As in rbmi, its visit may be named like the data's."""
     events = other.matching(trial.settings["event_visit"])
-    strategies = strategy_named(trial.settings["strategy"]) is None and other.matching(
-        trial.settings["strategy"]
-    )
+    strategies = other.matching(trial.settings["strategy"])
     found = match(trial, other, never=events)
     name = unused("event_visit", trial.table.cells.columns)
     renamed = {column: name for column in events if trial.table.matching(column)}
@@ -45,9 +42,8 @@ def join(trial: AnyTrial, other: Table) -> AnyTrial:
 
 def warn_of_lost_subjects(trial: Trial, column: str, keep: Flags, passes: Flags) -> None:
     """A filter on visits also removes a subject who has no visit left, and whom a strategy would impute."""
-    table, settings = trial.table, trial.settings
-    subject = [*table.matching(settings["subject"]), *names.likely("subject", table.columns)]
-    if not subject or not (settings.get("event_visit") or settings.get("strategy", "mar") != "mar"):
+    table, subject = trial.table, subjects.likely(trial)
+    if not subject:
         return
     share = pd.Series(passes[keep]).groupby(table.cells[subject[0]].to_numpy()[keep]).mean()
     if share.between(0, 1, inclusive="neither").any() and len(lost := share.index[share == 0]):

@@ -6,7 +6,6 @@ import numpy as np
 
 from trialgaps.bundle import AUTO
 from trialgaps.cirrhosis.design import STRATEGIES
-from trialgaps.cirrhosis.read.events import strategy_named
 from trialgaps.errors import listing, option
 from trialgaps.read import covariates, names, subjects
 from trialgaps.read.arms import ARM
@@ -63,10 +62,6 @@ class Baseline(Role):
 
 
 class Strategy(Role):
-    def asked(self, trial: Trial) -> str:
-        """A strategy for everyone is no column's name."""
-        return super().asked(trial) if strategy_named(trial.settings["strategy"]) is None else ""
-
     def by_parameter(self, trial: AnyTrial) -> AnyTrial:
         if (name := self.asked(trial)) not in (AUTO, "") and not trial.table.matching(name):
             fault = f"strategy is {name!r}, which is neither a column nor one of {listing(STRATEGIES)}."

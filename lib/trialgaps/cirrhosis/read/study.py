@@ -66,7 +66,9 @@ class VisitStudy:
 
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> VisitStudy:
-    found = READER.describe(sources, settings)
+    for_everyone = events.strategy_named(settings["strategy"]) is not None  # and so no column's name
+    found = READER.describe(sources, {**settings, "strategy": ""} if for_everyone else settings)
+    found = replace(found, settings=settings)
     table, schedule = found.table, settled(found.plan.schedule)
     subjects, subject = table.labels(found.roles["subject"])
     check_size(table.name, "patient visits", len(subjects) * len(schedule.after))
