@@ -70,7 +70,7 @@ class Arm(Role):
 
     def is_given(self, trial: Trial, level: Integers) -> bool:
         """Whether these levels fall on the rows as an allocation to arms would."""
-        return "subject" not in trial.roles or determines(trial.level("subject"), level)
+        return not trial.has("subject") or determines(trial.level("subject"), level)
 
 
 ARM = Arm("group", "Arm")
@@ -87,7 +87,7 @@ def _likeliest(trial: Trial, tiers: Tiers) -> Tiers:
     if not rivals or (len(tiers[0]) > 1 and len(controlled) != 1):
         return tiers
     if controlled != columns[:1]:
-        trial.reading.warn(
+        trial.warn(
             f"The arms are taken from {chosen}, but {joined(rivals)} could hold them too. If {chosen} is"
             " right, confirm with ",
             option("group", chosen),
@@ -102,7 +102,7 @@ def fill(trial: AnyTrial) -> AnyTrial:
     if "subject" in trial.needs.required:
         trial.column("subject")  # without it, an arm that is written once would seem to be lacking
     arm = trial.text("group").mask(trial.text("group") == "")
-    if "subject" in trial.roles and not trial.crosses:
+    if trial.has("subject") and not trial.crosses:
         crossing = arm.groupby(trial.level("subject")).nunique() > 1
         if crossing.mean() > 0.5 and trial.roles["subject"] not in trial.table.made:
             both = option("subject", f"{column},{trial.roles['subject']}")
@@ -115,7 +115,7 @@ def fill(trial: AnyTrial) -> AnyTrial:
         filled = trial.per_subject(arm, column)
         if arm.isna().any():
             trial = trial.put(column, pd.Series(filled).fillna(""))
-            trial.reading.note(
+            trial.note(
                 "Arms", f"Where {column} is empty, the arm was copied from the same subject's other rows."
             )
     failed = trial.table[column].each(lambda label: bool(re.fullmatch(_NO_ARM, label, re.IGNORECASE)))
@@ -123,7 +123,7 @@ def fill(trial: AnyTrial) -> AnyTrial:
     lacking = (trial.text("group") == "").to_numpy()
     if lacking.mean() > 0.5:
         trial.table.refuse(lacking, column, "and most rows have no arm. Every row needs a label there.")
-    if "subject" in trial.roles and not trial.crosses:
+    if trial.has("subject") and not trial.crosses:
         return trial.leave_out_subjects(lacking, column)
     return trial.leave_out(lacking, f"with no {column}", "")
 
@@ -142,7 +142,7 @@ def order(trial: AnyTrial, treated: Table | None = None) -> AnyTrial:
     else:
         raise InputError(f"reference is {asked!r}, but the arms are {listing(map(repr, labels))}.")
     if len(labels) > 2 and (odd := [label for label in labels if label.casefold() in MISSING]):
-        trial.reading.warn(
+        trial.warn(
             f"{odd[0]} in {column} is analysed as an arm. If it means that the arm is unknown, add ",
             option("where", f"{column}!={odd[0]}"),
             ".",
@@ -163,7 +163,7 @@ def _guess_reference(trial: Trial, labels: Sequence[str]) -> tuple[str, str]:
             " reference."
         )
     why = "Several arms have" if tiers else "No arm has"
-    trial.reading.warn(
+    trial.warn(
         f"{why} the name of a control, so {likely[0]} is taken as the reference arm only because it sorts"
         " first by name. Confirm with ",
         option("reference", likely[0]),

@@ -26,14 +26,12 @@ def decide(trial: Trial, visits: Order, without_a_sign: Callable[[Trial, Order],
     found = times.moments(ordered, trial.occasion)
     signs = _signs(trial, ordered, found)
     before = max(signs, default=-1) + 1
-    sure = (
-        "baseline" in trial.roles or trial.flagged is not None or trial.crosses or len(ordered) - before < 2
-    )
+    sure = trial.has("baseline") or trial.flagged is not None or trial.crosses or len(ordered) - before < 2
     if not before:
         return Start(0 if sure else without_a_sign(trial, visits))
     if not sure and found[before].spans and found[before].days <= 1 and found[before - 1].early in (0, 1, 2):
         # Screening, and then Day 1
-        trial.reading.warn(
+        trial.warn(
             f"{ordered[before - 1]} is taken as the baseline, and {ordered[before]} as a visit under"
             f" treatment. If {ordered[before]} comes before the first dose, add ",
             option("baseline_visit", ordered[before]),

@@ -101,7 +101,7 @@ def _stand_in_marks(trial: Trial, kinds: pd.Series) -> Any:
         [kinds.str.contains("ULO[QD]|ALQ|AQL"), kinds.str.contains("LOQ|BLQ|BQL|LOD")], [">", "<"], ""
     )
     for role, mark, beyond in (("lloq", "<", np.less_equal), ("uloq", ">", np.greater_equal)):
-        if role in trial.roles and trial.outcomes:
+        if trial.has(role) and trial.outcomes:
             at_limit = beyond(
                 trial.table[trial.outcomes[0]].as_numbers, trial.table[trial.roles[role]].as_numbers
             )
@@ -117,7 +117,7 @@ def _mark_stand_ins(trial: AnyTrial, kinds: pd.Series, marks: Any) -> AnyTrial:
     for row in np.flatnonzero(marks != ""):
         known = ("lloq" if marks[row] == "<" else "uloq") in trial.roles
         text[row] = marks[row] if known or not limits[row] > 0 else f"{marks[row]}{limits[row]:.12g}"
-    trial.reading.note(
+    trial.note(
         "Results",
         "Some derived rows hold a substitute number for a result beyond the assay's limit. They were read as"
         " beyond the limit, not as measured values.",
@@ -153,13 +153,13 @@ def written_results(trial: AnyTrial) -> AnyTrial:
             result = np.where(table[number].missing & ~beyond, table.cells[column], result)
         marked |= beyond
     if marked.any() and trial.needs.censoring:
-        trial.reading.note(
+        trial.note(
             "Results",
             f"A result that is marked in {joined(texts)} as beyond a limit was read that way, whatever"
             f" {number} holds.",
         )
     elif marked.any():
-        trial.reading.warn(
+        trial.warn(
             f"In {joined(texts)}, {count(marked.sum(), 'result')} {agree(marked.sum(), 'is', 'are')} marked"
             f" as beyond a limit. This analysis cannot allow for limits, so it takes {number} as it stands."
         )
@@ -180,11 +180,11 @@ def analysis_flag(trial: Trial) -> str | None:
 
 def warn_of_flags(trial: AnyTrial) -> AnyTrial:
     """Rows that a flag leaves out of the sponsor's analysis are in ours, unless the user filters them."""
-    table, reading = trial.table, trial.reading
+    table = trial.table
     counted = trial.has_result & ~trial.among(trial.early)
     if (flag := analysis_flag(trial)) and (rows := (counted & ~table[flag].yes).sum()):
         yes = table.cells[flag][table[flag].yes].iloc[0]
-        reading.warn(
+        trial.warn(
             f"The analysis includes {count(rows, 'result')} that {flag} does not flag for analysis. To keep"
             " only the flagged ones, add ",
             option("where", f"{flag}={yes}"),
@@ -213,13 +213,13 @@ def warn_of_flags(trial: AnyTrial) -> AnyTrial:
             "Its name suggests that it marks who is analysed, and it holds yes or no. It leaves nobody out"
             " unless the parameter where names it.",
         )
-        if "subject" in trial.roles and determines(trial.level("subject"), table.level(column)):
+        if trial.has("subject") and determines(trial.level("subject"), table.level(column)):
             n, unit = trial.text("subject")[rows].nunique(), "subject"
         else:
             n, unit = (rows & counted).sum(), "result"
         if n and (counted & ~rows).any():
             inside = table.cells[column][counted & ~rows].iloc[0]
-            reading.warn(
+            trial.warn(
                 f"The analysis includes {count(n, unit)} outside the population that {column} marks. To"
                 " analyse only that population, add ",
                 option("where", f"{column}={inside}"),

@@ -18,7 +18,7 @@ from trialgaps.read.trial import AnyTrial, Trial
 class Time(Role):
     def suits(self, trial: Trial, column: str) -> bool:
         series = trial.level("subject", "period")
-        return "subject" not in trial.roles or not determines(series, trial.table.level(column))
+        return not trial.has("subject") or not determines(series, trial.table.level(column))
 
 
 def read(trial: AnyTrial) -> AnyTrial:

@@ -43,7 +43,7 @@ def refuse(trial: AnyTrial) -> AnyTrial:
             far = Message(f"unlike its other values ({rest.min():g} to {rest.max():g}). ", advice)
             with trial.problems.collecting():
                 table.refuse(odd & (values < 0) & (rest.min() >= 0), column, "which is ", far)
-                trial.reading.warn(
+                trial.warn(
                     f"{column} holds {code} in {count((values == values[odd][0]).sum(), 'row')}. That is"
                     " analysed as a real value, though it is ",
                     far,

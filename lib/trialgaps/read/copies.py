@@ -23,7 +23,7 @@ def without_copied_visit(trial: AnyTrial, first: str | None, primary: str | None
     """A visit such as Endpoint may only repeat each subject's last value, which hides the dropout."""
     column = trial.occasion
     labels = trial.table.labels(column)[0]
-    if "subject" not in trial.roles or not 2 < len(labels) <= 30:
+    if not trial.has("subject") or not 2 < len(labels) <= 30:
         return trial
     found = times.moments(labels, column)
     loose = [

@@ -115,9 +115,9 @@ def _why_a_category(trial: Trial, column: str) -> str:
         return ""
     if column in table.text:
         return "The file stores it as text."
-    people = trial["subject"].kinds if "subject" in trial.roles else len(cells)
+    people = trial["subject"].kinds if trial.has("subject") else len(cells)
     if asked == [AUTO] and levels <= min(people / 4, 30):
-        trial.reading.warn(
+        trial.warn(
             f"{column} holds only {levels} different whole numbers, and is treated as a quantity, with a"
             " straight-line effect (a slope). If the numbers are codes for categories, add ",
             option("factors", column),
@@ -151,7 +151,7 @@ def independent(trial: Trial, arm: Integers, found: dict[str, Floats]) -> dict[s
                 if np.ptp(values) == 0
                 else "collinear with (fully determined by) the arms and the other covariates"
             )
-            trial.reading.warn(
+            trial.warn(
                 f"In these data, {name} is {why}. Its effect cannot be estimated, so it is left out of the"
                 " model."
             )

@@ -1,4 +1,12 @@
-"""How a file is understood: the rounds that every paper shares, and what a paper hands over to them."""
+"""How a file is understood: the rounds that every paper shares, and what a paper hands over to them.
+
+Each round decides from the columns' facts, puts its choices in the plan, and only then changes the table. One
+round would not do, because stacking makes new columns, and the schedule is judged by the results.
+
+1. Shape: `wide.decide` gives a `Stacking`, and `wide.apply` makes the table long.
+2. Roles: `roles.assign` gives each role its column. It may add a column, but changes no cell or row.
+3. Schedule: once the results are read, `schedule.decide` plans the visits' order and their baseline.
+"""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic
@@ -71,7 +79,7 @@ def account_for_the_rest(trial: AnyTrial) -> AnyTrial:
     )
     free = trial.table.free
     trial = trial.use([c for c in free if table[c].kinds < 2], "Not used", "It is the same in every row.")
-    if "subject" in trial.roles:
+    if trial.has("subject"):
         fixed = [c for c in free if determines(trial.level("subject"), table.level(c))]
         trial = trial.use(fixed, "Not used", "It has one value for each subject, and no parameter names it.")
     return trial.use(free, "Not used", "No parameter names it, and no use for it was recognised.")

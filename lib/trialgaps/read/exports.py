@@ -19,7 +19,7 @@ def warn_of_quality(trial: AnyTrial) -> AnyTrial:
         doubted = table.cells[column].str.match("warn|fail|manual", case=False).to_numpy()
         if rows := (doubted & trial.has_result).sum():
             word = table.cells[column][doubted].iloc[0]
-            trial.reading.warn(
+            trial.warn(
                 f"The analysis includes {count(rows, 'result')} that {column} marks as {word}. To leave them"
                 " out, add ",
                 option("where", f"{column}!={word}"),
@@ -43,5 +43,5 @@ def redcap_events(trial: AnyTrial) -> AnyTrial:
         trial = trial.make(role, [part[1] + (part[3] or "") for part in parts])
     if trial.settings["group"] == AUTO and not names.suggested("group", table.free):
         trial = trial.make("group", [part[5] or f"arm {n}" for part, n in zip(parts, numbers, strict=True)])
-    what = "Visit and arm" if "group" in trial.roles else "Visit"
+    what = "Visit and arm" if trial.has("group") else "Visit"
     return trial.use(columns[0], what, "REDCap names each event for its visit and its arm.")

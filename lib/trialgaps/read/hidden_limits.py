@@ -35,11 +35,11 @@ class Results(NamedTuple):
 def by_analyte(trial: Trial) -> list[Results]:
     """The analytes that have enough measured results to be judged by."""
     arrays = (*trial.bounds, settled(trial.inferred), settled(trial.lloq))
-    if "analyte" in trial.roles:
+    if trial.has("analyte"):
         groups = trial.text("analyte").groupby(trial.text("analyte").to_numpy()).indices
         places = [(name, 0, rows) for name, rows in groups.items()]
     else:
-        places = [(name, i, np.arange(len(trial.table.cells))) for i, name in enumerate(trial.outcomes)]
+        places = [(name, i, np.arange(trial.size)) for i, name in enumerate(trial.outcomes)]
     found = (Results(name, rows, *(array[i, rows] for array in arrays)) for name, i, rows in places)
     return [own for own in found if len(own.measured) >= 5]
 
@@ -61,7 +61,7 @@ def warn_of_fractions(trial: AnyTrial) -> AnyTrial:
         if own.inferred.any() and void_below(flagged := own.high[own.inferred].max(), own.measured)
     ]
     if found:
-        trial.reading.warn(
+        trial.warn(
             f"In {listing(found, 6)}, the results flagged as below the limit are well under the lowest"
             " measured one. No limit is given, so the number in each flagged row is taken as its limit. If"
             " that number is only a fraction of the limit, such as half, give the true limit with ",
@@ -81,7 +81,7 @@ def warn_of_blanks(trial: AnyTrial, look_low: Callable[[Trial, Results, Flags], 
         and look_low(trial, own, blank)
     ]
     if found:
-        trial.reading.warn(
+        trial.warn(
             f"Many results are blank in {listing(found, 6)}, and none is marked as below a limit. The blanks"
             " are taken as missing at random, not as low results. If a blank means 'below the limit', add ",
             option("blank", "below"),

@@ -38,7 +38,7 @@ def join(trial: AnyTrial, other: Table) -> AnyTrial:
     trial = add_columns(trial, found)
     text, absent = found.unmatched(trial)
     if absent:
-        trial.reading.note("Rows", f"{text}.")
+        trial.note("Rows", f"{text}.")
     warn_of_gaps(trial, found)
     return trial
 
@@ -73,8 +73,9 @@ def add_columns(
     """
     table, other, renamed = trial.table, found.other, renamed or {}
     for topic, note in other.reading.notes[1:]:
-        trial.reading.note(topic, f"In {other.name}: {note}")
-    trial.reading.doubts += other.reading.doubts
+        trial.note(topic, f"In {other.name}: {note}")
+    for doubt in other.warnings:
+        trial.warn(doubt)
     brought = []
     for column in other.cells.columns.drop(list(found.keys.values())):
         text = np.where(found.rows < 0, "", other.cells[column].to_numpy()[found.rows])
@@ -85,12 +86,12 @@ def add_columns(
         mine = table.cells[own[0]].to_numpy()
         names_the_file = len(set(mine)) == 1 and len(set(text) - {""}) == 1  # as SDTM's DOMAIN does
         if ((mine != "") & (text != "") & (mine != text)).any() and not names_the_file:
-            trial.reading.warn(
+            trial.warn(
                 f"Both files have {own[0]}, and they differ. The values in {table.name} are used.",
                 advice(column) if advice else "",
             )
         table = table.put(own[0], np.where(mine == "", text, mine))
-    trial.reading.note(
+    trial.note(
         "File", f"Joined {other.name} on {joined(found.keys)}, which adds {listing(brought) or 'no column'}."
     )
     return trial.on(replace(table, text=table.text | other.text.intersection(brought)))
@@ -98,7 +99,7 @@ def add_columns(
 
 def warn_of_gaps(trial: Trial, found: Match) -> None:
     if len(lost := trial.table.cells[next(iter(found.keys))][found.rows < 0].unique()):
-        trial.reading.warn(
+        trial.warn(
             f"{found.other.name} has no row for {count(len(lost), 'value')} of {joined(found.keys)}:"
             f" {listing(lost, 6)}. The columns that it adds are left empty there."
         )

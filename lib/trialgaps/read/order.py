@@ -90,7 +90,7 @@ def _test_against_the_data(trial: Trial, start: list[str], moments: dict[str, ti
         sorted_otherwise = rows in (None, labels[::-1], sorted(labels, key=natural_order))
         doubted = not sorted_otherwise or _passes_midnight(labels)
     else:
-        as_rows = _sequence(trial, labels, np.arange(len(trial.table.cells))) == labels
+        as_rows = _sequence(trial, labels, np.arange(trial.size)) == labels
         plain_first = not kinds or (plain[:1] == kinds[:1] and (plain == kinds[: len(plain)] or as_rows))
         doubted = bool(rows) or not plain_first or late != sorted(late) or _dropout_differs(trial, labels)
     if doubted:
@@ -134,7 +134,7 @@ def unclear(trial: Trial, likely: Sequence[str] | None, why: str) -> InputError:
 
 def in_rows(trial: Trial, labels: Sequence[str]) -> list[str] | None:
     """The order of the file's rows, unless a program merely sorted them."""
-    rows = _sequence(trial, labels, np.arange(len(trial.table.cells)))
+    rows = _sequence(trial, labels, np.arange(trial.size))
     return None if rows in (sorted(labels), sorted(labels, key=str.casefold)) else rows
 
 
@@ -188,7 +188,7 @@ def _by_number(trial: Trial, labels: Sequence[str]) -> Order | None:
 
 def _by_date(trial: Trial, labels: Sequence[str]) -> Order | None:
     table = trial.table
-    for column in table.free if "subject" in trial.roles else ():
+    for column in table.free if trial.has("subject") else ():
         if re.search("run|assay|analy|plate|batch|entry|entered|modif|export", names.stem(column)):
             continue
         if re.fullmatch("ady|[a-z]{2}dy|(?:study|rel)days?", names.stem(column)):
@@ -207,7 +207,7 @@ def _by_date(trial: Trial, labels: Sequence[str]) -> Order | None:
 
 def _sequence(trial: Trial, labels: Sequence[str], when: Floats | Integers) -> list[str] | None:
     """The one order in which the subjects go through the labels, if `when` shows one."""
-    if "subject" not in trial.roles:
+    if not trial.has("subject"):
         return None
     visit = trial.visits.positions(labels)
     frame = pd.DataFrame({"who": trial.level("subject", "analyte"), "when": when, "visit": visit})
@@ -231,7 +231,7 @@ def _sequence(trial: Trial, labels: Sequence[str], when: Floats | Integers) -> l
 
 def _dropout_differs(trial: Trial, order: Sequence[str]) -> bool:
     """Whether many subjects would miss a visit and return, where in another order they simply leave."""
-    if "subject" not in trial.roles:
+    if not trial.has("subject"):
         return False
     visit, who = trial.visits.positions(order), trial.level("subject")
     seen = np.zeros((who.max() + 1, len(order)), dtype=bool)

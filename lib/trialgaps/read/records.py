@@ -24,15 +24,15 @@ _REPLICATE = (
 def labels(trial: AnyTrial) -> AnyTrial:
     """One spelling for each subject, arm, occasion and analyte."""
     for role in ("subject", "group", "visit", "period", "analyte"):
-        if role in trial.roles:
+        if trial.has(role):
             trial = trial.merged(trial.roles[role])
     for role in ("subject", "analyte"):
-        if role in trial.roles:
+        if trial.has(role):
             with trial.problems.collecting():
                 trial.table.refuse(
                     trial.text(role) == "", trial.roles[role], "but every row needs a label there."
                 )
-    return _without_summaries(trial) if "subject" in trial.roles else trial
+    return _without_summaries(trial) if trial.has("subject") else trial
 
 
 def _without_summaries(trial: AnyTrial) -> AnyTrial:
@@ -105,11 +105,11 @@ def _key(trial: Trial) -> tuple[list[str], Integers]:
     for role in trial.needs.required:
         if role not in ("outcome", "group"):
             trial.column(role)
-    roles = [role for role in ("subject", "profile", trial.needs.occasion, "analyte") if role in trial.roles]
+    roles = [role for role in ("subject", "profile", trial.needs.occasion, "analyte") if trial.has(role)]
     if trial.crosses and trial.needs.occasion not in roles:
         roles.insert(1, "group")
     key = trial.level(*roles)
-    if "time" in trial.roles:
+    if trial.has("time"):
         time = settled(trial.time)
         own = np.where(np.isnan(time), -1 - np.arange(len(time)), pd.factorize(time)[0]) + len(time)
         roles, key = [*roles, "time"], pd.factorize(key * (2 * len(time) + 1) + own)[0]
@@ -126,7 +126,7 @@ def choose(trial: AnyTrial, advice: Callable[[AnyTrial, str], str] | None = None
 
     `advice` says what else a paper could make of a column that tells the repeats apart.
     """
-    if "subject" not in trial.roles:
+    if not trial.has("subject"):
         return trial
 
     trial = _preferred(trial)
@@ -168,7 +168,7 @@ def _preferred(trial: AnyTrial) -> AnyTrial:
             "derived from another row, which is used instead",
         )
         if not trial.needs.censoring and (n := trial.among(trial.stand_in).sum()):
-            trial.reading.warn(
+            trial.warn(
                 f"DTYPE marks {count(n, 'result')} as set to a limit, or to a part of it. This analysis"
                 " cannot allow for limits, so it takes such results as measured."
             )
@@ -201,7 +201,7 @@ def _remedy(trial: AnyTrial, splitters: list[str], advice: Callable[[AnyTrial, s
     if advice:
         text += advice(trial, column)
     for role, what in (("period", "visits"), ("analyte", "analytes"), ("time", "times")):
-        if role in trial.needs.roles and role not in trial.roles:
+        if role in trial.needs.roles and not trial.has(role):
             text += Message(f" If it holds {what}, add ", option(role, column), ".")
     if (
         re.search("site|cent|study|cohort", names.stem(column))
@@ -235,9 +235,9 @@ def _average(trial: AnyTrial, key: Integers, splitters: list[str]) -> AnyTrial:
     )
     if mixed := ((below + above > 0) & (low == high))[:, first].sum():
         text += f" In {mixed:,} of these means, a replicate beyond a limit counts as being at that limit."
-    trial.reading.note("Results", text)
+    trial.note("Results", text)
     if splitters:
-        trial.reading.warn(
+        trial.warn(
             f"The rows averaged as replicates differ in {listing(splitters, 4)}. If they are different"
             " samples, choose one kind with ",
             option("where", "COLUMN=value"),

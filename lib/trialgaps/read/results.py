@@ -112,7 +112,7 @@ def read(trial: AnyTrial) -> AnyTrial:
             rows[i] = _bounds(trial, column, lloq[i], uloq[i], flags[i], found)
     for kind, text in NOTES.items():
         if found[kind]:
-            trial.reading.note("Results", text.format(count(found[kind], "result")))
+            trial.note("Results", text.format(count(found[kind], "result")))
     if np.isnan(rows[:, 0]).any():  # a column was refused
         return trial
     low, high, stated, unmarked = rows.swapaxes(0, 1)
@@ -186,12 +186,12 @@ def _parse(trial: Trial, column: str) -> tuple[Any, Floats]:
             ("", cell) if own[0] or cell in codes else own for cell, own in zip(cells, parts, strict=True)
         ]
     if words := [cell for cell in absent if not table.profile.means_missing(cell)]:
-        trial.reading.note(
+        trial.note(
             "Results",
             f"Read {listing(words, 6)} in {column} as meaning that there is no result, and so as missing.",
         )
     if any(re.search(r"1\s*[:/]", cell) for cell, own in zip(cells, parts, strict=True) if own[1]):
-        trial.reading.note("Results", "Read each titre as its reciprocal, so that 1:40 becomes 40.")
+        trial.note("Results", "Read each titre as its reciprocal, so that 1:40 becomes 40.")
     parts = _without_unit(trial, column, parts)
     marks, digits = np.array(parts, dtype=object)[table[column].level].T
     return marks, table.numbers(column, digits, trial.needs.censoring)
@@ -203,7 +203,7 @@ def _without_unit(trial: Trial, column: str, parts: list[tuple[str, str]]) -> li
     units = {own[2] for own in found if own}
     if len(units) != 1 or not is_unit(unit := units.pop()):
         return parts
-    trial.reading.note("Results", f"Read the numbers in {column} without the unit {unit}.")
+    trial.note("Results", f"Read the numbers in {column} without the unit {unit}.")
     return [(mark, own[1] if own else number) for (mark, number), own in zip(parts, found, strict=True)]
 
 
@@ -213,14 +213,14 @@ def _limits(trial: Trial, role: str, own: dict[tuple[str, str], str]) -> Floats:
     limits = np.full(
         (len(trial.outcomes), len(table.cells)), asked if isinstance(asked, int | float) else np.nan, float
     )
-    if role in trial.roles:
+    if trial.has(role):
         limits[:] = _limit_column(trial, trial.roles[role])
     for dilution in _dilutions(trial, role):
         limits *= np.nan_to_num(table.numbers(dilution), nan=1.0)
     for i, column in enumerate(trial.outcomes):
         if name := own.get((column, role)):
             limits[i] = _limit_column(trial, name)
-    if isinstance(asked, str) and "=" in asked and role not in trial.roles:
+    if isinstance(asked, str) and "=" in asked and not trial.has(role):
         for name, number in (item.rpartition("=")[::2] for item in asked.split(",")):
             if (value := readings(number.strip())[0]) is None:
                 raise InputError(
@@ -251,7 +251,7 @@ def _dilutions(trial: Trial, role: str) -> list[str]:
 
 
 def _results_of(trial: Trial, role: str, analyte: str) -> Flags:
-    if "analyte" in trial.roles:
+    if trial.has("analyte"):
         known = trial["analyte"].distinct
         found = trial["analyte"].each(lambda label: bare(label) == bare(analyte))[None]
     else:
@@ -261,4 +261,4 @@ def _results_of(trial: Trial, role: str, analyte: str) -> Flags:
         raise InputError(
             f"{role} gives a limit for {analyte!r}, which is not an analyte.{suggestion(analyte, known)}"
         )
-    return np.broadcast_to(found, (len(trial.outcomes), len(trial.table.cells)))
+    return np.broadcast_to(found, (len(trial.outcomes), trial.size))

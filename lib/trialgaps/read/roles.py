@@ -54,7 +54,7 @@ class Role:
 
     def is_open(self, trial: Trial) -> bool:
         """Whether it has no column, and the user is not being asked for one."""
-        return self.name not in trial.roles and not trial.problems.ask_for(self.name)
+        return not trial.has(self.name) and not trial.problems.ask_for(self.name)
 
     def by_parameter(self, trial: AnyTrial) -> AnyTrial:
         if (asked := self.asked(trial)) in (AUTO, ""):
@@ -94,7 +94,7 @@ class Role:
 
     def could_be(self, trial: Trial) -> list[str]:
         """The free columns that vary within subjects."""
-        free = trial.table.free if "subject" in trial.roles else []
+        free = trial.table.free if trial.has("subject") else []
         return [c for c in free if not determines(trial.level("subject"), trial.table.level(c))]
 
 

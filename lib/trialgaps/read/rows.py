@@ -22,7 +22,7 @@ def ignore(trial: AnyTrial) -> AnyTrial:
 
 
 def without_blank(trial: AnyTrial) -> AnyTrial:
-    blank = np.ones(len(trial.table.cells), dtype=bool)
+    blank = np.ones(trial.size, dtype=bool)
     for column in trial.table.cells.columns:
         blank = blank & trial.table[column].missing if blank.any() else blank
     return trial.leave_out(blank, "with nothing but dashes or other marks of an empty cell")
@@ -44,7 +44,7 @@ def where(trial: AnyTrial, check: Callable[[Trial, str, Flags, Flags], None] | N
 
     `check` sees each filter's column, the rows kept before it, and those that pass it.
     """
-    whole, keep = trial.table, np.ones(len(trial.table.cells), dtype=bool)
+    whole, keep = trial.table, np.ones(trial.size, dtype=bool)
     wanted = filters(trial)
     for (column, sign), values in wanted.items():
         passes = _passes(_by_record(whole, column), column, sign, values)
@@ -52,7 +52,7 @@ def where(trial: AnyTrial, check: Callable[[Trial, str, Flags, Flags], None] | N
             passes |= event_rows.dose_rows(whole)
         if re.fullmatch(cdisc.ANALYSIS_FLAG, names.stem(column)):  # the baseline is often left unflagged
             passes |= cdisc.baseline_rows(whole)
-        trial.reading.note(
+        trial.note(
             "Rows",
             f"Kept the {count((keep & passes).sum(), 'row')} where {column} {sign}="
             f" {' or '.join(value or 'empty' for value in values)} and left out {(keep & ~passes).sum():,}.",

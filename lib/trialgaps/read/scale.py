@@ -32,7 +32,7 @@ def logs(trial: AnyTrial, by_default: bool = True) -> AnyTrial:
             raise trial.problem(
                 "NPX values are already on a log scale. Leave out ", option("transform", "log"), "."
             )
-        trial.reading.warn(
+        trial.warn(
             f"{listing(logged, 4)} {agree(len(logged), 'seems', 'seem')} to hold logarithms already, but logs"
             " are taken again because transform is set to log. If that was not meant, use ",
             option("transform", "none"),

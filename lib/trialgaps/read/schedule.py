@@ -39,7 +39,7 @@ class Occasion(Role):
     def suits(self, trial: Trial, column: str) -> bool:
         facts, stem = trial.table[column], names.stem(column)
         plain, few = stem in self.plain, facts.kinds <= LIMITS["visits"][0]
-        if "subject" in trial.roles and subjects.repeats(trial, trial.roles["subject"]):
+        if trial.has("subject") and subjects.repeats(trial, trial.roles["subject"]):
             return not determines(trial.level("subject"), facts.level) and (plain or few)
         return plain or stem == "phase" or (few and facts.kinds > 1 and _timed(trial, column, counted=True))
 

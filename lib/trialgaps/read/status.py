@@ -22,7 +22,7 @@ _CENSORED = "^(?!un|cent).*cen(?:s|sor|sored|soring)?(?:fl|flag)?$|^(?!un).*cens
 
 class Status(Role):
     def suits(self, trial: Trial, column: str) -> bool:
-        return "outcome" in trial.roles and is_status(trial, column, trial.roles["outcome"])
+        return trial.has("outcome") and is_status(trial, column, trial.roles["outcome"])
 
 
 STATUS = Status("status", "Mark of a result beyond a limit")
@@ -104,7 +104,7 @@ def _holds_bands(trial: Trial, column: str) -> bool:
     if not numbered[np.isin(_words(table, column), ["<", ">"])].all():
         return False
     who = trial.level("subject")
-    own = "subject" in trial.roles and len(who) > 3 * (who.max() + 1) and determines(who, table.level(column))
+    own = trial.has("subject") and len(who) > 3 * (who.max() + 1) and determines(who, table.level(column))
     return bool(own or numbered.all())
 
 
@@ -116,7 +116,7 @@ def column_for(trial: Trial, outcome: str, own: str | None) -> str | None:
     guessing = trial.settings.get("status") == AUTO
     if own and guessing and is_status(trial, own, outcome):
         return own
-    if "status" in trial.roles or not guessing or len(trial.outcomes) > 1:
+    if trial.has("status") or not guessing or len(trial.outcomes) > 1:
         return trial.roles.get("status")
     value = trial.table[outcome].as_numbers
     return next(
@@ -140,7 +140,7 @@ def warn_of_unused(trial: AnyTrial) -> AnyTrial:
         remedy: str = Message("add ", option("status", column))
         if len(trial.outcomes) > 1:
             remedy = f"name it after its analyte, as in {trial.outcomes[0]}_status"
-        trial.reading.warn(
+        trial.warn(
             f"{column} seems to say which results lie beyond a limit, but is not used. If it does, ",
             remedy,
             ". If not, add ",
@@ -155,7 +155,7 @@ def read(trial: Trial, column: str, value: Floats) -> Any:
     table = trial.table
     if (codes := _codes(table, column)) is not None:
         censored = _one_means_censored(trial, column, value, codes)
-        trial.reading.note(
+        trial.note(
             "Results",
             f"In {column}, {'1 or yes' if censored else '0 or no'} is read as meaning that the result is"
             " below the limit.",

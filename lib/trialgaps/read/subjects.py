@@ -20,7 +20,7 @@ def likely(trial: Trial) -> list[str]:
 
 def repeats(trial: Trial, column: str) -> bool:
     """Whether a column's labels come more than once for an analyte."""
-    return distinct(trial.table.level(column), trial.level("analyte")) < 0.9 * len(trial.table.cells)
+    return distinct(trial.table.level(column), trial.level("analyte")) < 0.9 * trial.size
 
 
 class Subject(Role):
@@ -40,7 +40,7 @@ class Subject(Role):
         table, current = trial.table, trial.roles.get("subject")
         if trial.problems.ask_for("subject"):
             return trial
-        one_row_each = table.wide is not None or ("visit" in trial.roles and not trial.level("visit").any())
+        one_row_each = table.wide is not None or (trial.has("visit") and not trial.level("visit").any())
         if current is None and one_row_each:
             why = "No column names the subjects, so each row is taken to be a different subject."
             return trial.decide("Subjects", why).make("subject", table.cells.index.astype(str))
@@ -59,7 +59,7 @@ SUBJECT = Subject("subject")
 
 def could_be(trial: Trial, column: str, crossing: bool = True) -> bool:
     """Whether a column's labels repeat as subjects' do: each within one arm, or once in each of several."""
-    table, most = trial.table, 0.625 * len(trial.table.cells)  # with more, three rows in four cannot repeat
+    table, most = trial.table, 0.625 * trial.size  # with more, three rows in four cannot repeat
     if table[column].variety > most:  # a panel's results, quickly
         return False
     if distinct(level := table.level(column), trial.level("analyte")) > most:
@@ -89,7 +89,7 @@ def _in_a_column(trial: Trial) -> str | None:
     best = max(found, key=lambda column: trial.table[column].kinds, default=None)
     if best is None or _once_each_time(trial, best) or trial.settings.get("replicates") == "mean":
         return best
-    if "group" in trial.needs.roles and "group" not in trial.roles:
+    if "group" in trial.needs.roles and not trial.has("group"):
         return None  # with no arms, any label seems to keep to one
     wells = (
         Message(" If it names samples run as replicates, add ", option("replicates", "mean"), ".")

@@ -13,7 +13,6 @@ from trialgaps.errors import InputError, count, listing, named_rows
 from trialgaps.read.facts import Column
 from trialgaps.read.plan import Plan, Use
 from trialgaps.read.problems import Problems, settled
-from trialgaps.read.reading import Reading
 from trialgaps.read.table import Table
 
 
@@ -56,10 +55,6 @@ class Trial:
         return self.table[self.column(role)]
 
     @property
-    def reading(self) -> Reading:
-        return self.table.reading
-
-    @property
     def plan(self) -> Plan:
         return self.table.plan
 
@@ -76,6 +71,15 @@ class Trial:
     def spare(self) -> list[str]:
         """The columns that nothing has been made of yet, and that are not covariates."""
         return [column for column in self.table.free if column not in self.plan.covariates]
+
+    @property
+    def size(self) -> int:
+        """The number of rows."""
+        return len(self.table.cells)
+
+    def has(self, *roles: str) -> bool:
+        """Whether each of these roles has a column."""
+        return self.roles.keys() >= set(roles)
 
     def column(self, role: str) -> str:
         return settled(self.roles.get(role))
@@ -98,7 +102,7 @@ class Trial:
 
     def among(self, marked: Flags | None) -> Flags:
         """These marks, or none on any row if no step provided them."""
-        return np.zeros(len(self.table.cells), dtype=bool) if marked is None else marked
+        return np.zeros(self.size, dtype=bool) if marked is None else marked
 
     @property
     def bounds(self) -> tuple[Floats, Floats]:
@@ -108,13 +112,13 @@ class Trial:
     def measured(self) -> Floats:
         """The measured results as (outcomes, rows), NaN elsewhere. All NaN if they could not be read."""
         if self.low is None:
-            return np.full((len(self.outcomes) or 1, len(self.table.cells)), np.nan)
+            return np.full((len(self.outcomes) or 1, self.size), np.nan)
         return np.where(self.low == self.high, self.low, np.nan)
 
     @property
     def has_result(self) -> Flags:
         if self.low is None:
-            return np.ones(len(self.table.cells), dtype=bool)
+            return np.ones(self.size, dtype=bool)
         return np.isfinite(np.concatenate(self.bounds)).any(axis=0)
 
     @property
@@ -190,9 +194,9 @@ class Trial:
         if rows.all():
             raise self.problem(f"no row is left to analyse. {text}")
         if advice is None:
-            self.reading.note("Rows", text)
+            self.note("Rows", text)
         else:
-            self.reading.warn(text, advice and " " + advice)
+            self.warn(text, advice and " " + advice)
         return self.keep(~rows)
 
     def leave_out_subjects(self, rows: Any, lacking: str) -> Self:
@@ -202,7 +206,7 @@ class Trial:
         text = f"Left out {count(len(who), 'subject')} with no {lacking}: {listing(who, 6)}."
         if rows.all():
             raise self.problem(f"no subject is left. {text}")
-        self.reading.warn(text)
+        self.warn(text)
         return self.keep(~rows)
 
     def per_subject(self, values: Any, column: str) -> Any:
@@ -217,6 +221,14 @@ class Trial:
                 f"but subject {who!r} has another value in an earlier row. Correct one of the two.",
             )
         return first.to_numpy()
+
+    # Telling the user.
+
+    def note(self, topic: str, text: str) -> None:
+        self.table.reading.note(topic, text)
+
+    def warn(self, *parts: str) -> None:
+        self.table.reading.warn(*parts)
 
     def problem(self, *parts: str) -> InputError:
         return self.table.problem(*parts)

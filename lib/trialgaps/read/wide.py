@@ -163,7 +163,7 @@ def _look_for_one_more(trial: Trial, series: list[str], others: list[str]) -> No
         elif pd.DataFrame(values.T).assign(own=own).corr(min_periods=10).own[:-1].max() > (
             0.2 if akin else 0.6
         ):
-            trial.reading.warn("Column ", text)
+            trial.warn("Column ", text)
 
 
 def _neighbours(table: Table, series: list[str], others: list[str]) -> Iterator[tuple[str, bool, bool]]:

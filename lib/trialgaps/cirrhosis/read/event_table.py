@@ -32,9 +32,9 @@ def join(trial: AnyTrial, other: Table) -> AnyTrial:
     trial = add_columns(trial, found, renamed, advice if strategies and not events else None)
     text, absent = found.unmatched(trial)
     if absent and (events or strategies):
-        trial.reading.warn(f"{text}: {listing(absent, 6)}. Their events are not used. Check those labels.")
+        trial.warn(f"{text}: {listing(absent, 6)}. Their events are not used. Check those labels.")
     elif absent:
-        trial.reading.note("Rows", f"{text}.")
+        trial.note("Rows", f"{text}.")
     if not events:
         warn_of_gaps(trial, found)
     return trial
@@ -47,7 +47,7 @@ def warn_of_lost_subjects(trial: Trial, column: str, keep: Flags, passes: Flags)
         return
     share = pd.Series(passes[keep]).groupby(table.cells[subject[0]].to_numpy()[keep]).mean()
     if share.between(0, 1, inclusive="neither").any() and len(lost := share.index[share == 0]):
-        trial.reading.warn(
+        trial.warn(
             f"The filter on {column} leaves no row for {count(len(lost), 'subject')}: {listing(lost, 6)}. No"
             " strategy is applied to them. To have their values imputed (filled in), keep their rows and"
             " leave the outcome empty."

@@ -29,21 +29,21 @@ def read(trial: Trial, design: Visits, subject: Integers) -> tuple[Integers, Int
     `design` has every visit after baseline, and `subject` is each row's position among its subjects.
     """
     strategy, starts = _strategies(trial, design, subject)
-    if "event_visit" in trial.roles:
+    if trial.has("event_visit"):
         events = _from_column(trial, design, subject, strategy)
     elif starts is not None:
-        trial.reading.note(
+        trial.note(
             "Events",
             f"For some subjects, {trial.roles['strategy']} is filled in only from a later visit onwards. Each"
             " intercurrent event (such as stopping treatment) is therefore taken to begin at the first visit"
             " that has the strategy.",
         )
-        trial.reading.note("Events", "For a subject with no such strategy, dropout counts as the event.")
+        trial.note("Events", "For a subject with no such strategy, dropout counts as the event.")
         events = np.where(strategy > 0, starts, design.stayed)
     else:
         events = None
-        if "strategy" in trial.roles:
-            trial.reading.note(
+        if trial.has("strategy"):
+            trial.note(
                 "Events",
                 "Each subject's strategy, which says what is assumed about their missing values, applies"
                 " after the last visit at which they were seen.",
@@ -61,7 +61,7 @@ def _strategies(trial: Trial, design: Visits, subject: Integers) -> tuple[Intege
     table.refuse(
         np.isnan(code) & ~table[column].missing, column, f"which is not one of {listing(STRATEGIES)}."
     )
-    trial.reading.note(
+    trial.note(
         "Events",
         f"Where a subject has no {column}, their missing values are taken as missing at random: they are"
         " assumed to have fared like similar subjects who stayed.",
@@ -83,8 +83,8 @@ def _strategies(trial: Trial, design: Visits, subject: Integers) -> tuple[Intege
         return strategy, None
     marked = strategy > 0
     once = (np.bincount(subject, code > 0) <= 1).all()
-    if once and (start == design.stayed - 1)[marked].all() and "event_visit" not in trial.roles:
-        trial.reading.warn(
+    if once and (start == design.stayed - 1)[marked].all() and not trial.has("event_visit"):
+        trial.warn(
             f"{column} is written only at the last visit at which each subject was seen. The value at that"
             " visit is therefore taken to come after the intercurrent event. If the event came later, write"
             f" {column} on all of the subject's rows, or name its visit with ",
@@ -111,18 +111,18 @@ def _from_column(trial: Trial, design: Visits, subject: Integers, strategy: Inte
     by_row = trial.per_subject(table.cells[column].map(places).astype(float), column)
     events[subject] = np.nan_to_num(by_row, nan=none)
     has = np.bincount(subject, ~np.isnan(by_row)) > 0
-    trial.reading.note(
+    trial.note(
         "Events",
         f"{column} gives the visit of an intercurrent event (such as stopping treatment) for"
         f" {count(has.sum(), 'subject')}.",
     )
     if not has.any():
-        trial.reading.warn(
+        trial.warn(
             f"{column} names no visit, so nobody has an intercurrent event. Every strategy then gives the"
             " same answer as assuming that values are missing at random (MAR)."
         )
-    if "strategy" in trial.roles and (undated := (strategy > 0) & ~has & (design.stayed < none)).any():
-        trial.reading.warn(
+    if trial.has("strategy") and (undated := (strategy > 0) & ~has & (design.stayed < none)).any():
+        trial.warn(
             f"There is a strategy but no {column} for {count(undated.sum(), 'subject')}:"
             f" {listing(np.array(design.subjects)[undated], 6)}. The strategy is applied after the last visit"
             " at which they were seen."
@@ -142,18 +142,14 @@ def _place(trial: Trial, design: Visits, text: str) -> int | None:
         if determines(table.level(c), trial.level("visit"))
     ]
     if is_number(text) and numbering and (rows := table[numbering[0]].holds(text)).any():
-        trial.reading.note(
-            "Events", f"The numbers in {column} were read as the visit numbers in {numbering[0]}."
-        )
+        trial.note("Events", f"The numbers in {column} were read as the visit numbers in {numbering[0]}.")
         return _place(trial, design, trial.text("visit")[rows].iloc[0])
     placed = times.times_of([*design.visits, text], trial.roles["visit"])
     if placed is None or (np.diff(placed[:-1]) <= 0).any() or is_number(text) != is_number(design.visits[0]):
         return None
     place = int((placed[:-1] < placed[-1]).sum())
     meaning = f"first affects {design.visits[place]}" if place < len(design.visits) else "affects no visit"
-    trial.reading.warn(
-        f"{column} holds {text!r}, which is not among the visits analysed. Such an event {meaning}."
-    )
+    trial.warn(f"{column} holds {text!r}, which is not among the visits analysed. Such an event {meaning}.")
     return place
 
 
@@ -168,13 +164,13 @@ def _warn_of_unused(trial: Trial, design: Visits) -> None:
         if (
             None not in codes
             and codes - {0}
-            and "strategy" not in trial.roles
+            and not trial.has("strategy")
             and re.search("strat|imput|ice", names.stem(column))
         ):
             holds, parameter = "a strategy for each subject's missing values", "strategy"
         elif (
             len(cells)
-            and "event_visit" not in trial.roles
+            and not trial.has("event_visit")
             and re.search(r"\b(?:event|ice|ie|intercurrent)\b|^(?:ice|event)vis", names.words(column))
             and table[column].missing.any()
             and all(schedule.label_for(trial, cell) in design.visits for cell in cells)
@@ -182,7 +178,7 @@ def _warn_of_unused(trial: Trial, design: Visits) -> None:
             holds, parameter = "the visit of an intercurrent event", "event_visit"
         else:
             continue
-        trial.reading.warn(
+        trial.warn(
             f"The column {column} seems to hold {holds}, but is not used. If it does, add ",
             option(parameter, column),
             ". If not, add ",

@@ -40,7 +40,7 @@ def with_main_effects(trial: AnyTrial, design: Visits, owners: list[str]) -> tup
             demoted.append((owner, listing(np.array(visits)[~enough])))
     main = ["baseline" if owner == BASELINE else owner for owner in dict.fromkeys(owners) if owner in asked]
     for owner, where in demoted:
-        trial.reading.warn(
+        trial.warn(
             f"The effect of {owner} cannot be estimated separately at {where}, where too few subjects were"
             " seen. It is fitted as a main effect instead, which means that it is taken to be the same at"
             " every visit. To confirm that, add ",
@@ -85,7 +85,7 @@ def settle_primary(trial: AnyTrial, design: Visits) -> AnyTrial:
                 option("primary_visit", primary),
                 ".",
             )
-        trial.reading.warn(text)
+        trial.warn(text)
     why = f"The answer is for {trial.table.in_words('visit', primary)}, {why}."
     return trial.decide("Visits", why, primary_visit=primary)
 

@@ -19,14 +19,14 @@ class Visit(Occasion):
     def by_values(self, trial: AnyTrial) -> AnyTrial:
         """With a baseline and an outcome in one row for each subject, there is one visit."""
         trial = super().by_values(trial)
-        if not (self.is_open(trial) and {"baseline", "outcome"} <= trial.roles.keys()):
+        if not (self.is_open(trial) and trial.has("baseline", "outcome")):
             return trial
         named = trial.roles.get("subject")
         people = [named] if named else [c for c in trial.spare if subjects.could_be(trial, c)]
         if any(subjects.repeats(trial, column) for column in people):
             return trial
         why = "Each subject has one row, so the outcome is taken to come from a single visit after baseline."
-        return trial.decide("Visits", why).make("visit", np.full(len(trial.table.cells), "follow-up"))
+        return trial.decide("Visits", why).make("visit", np.full(trial.size, "follow-up"))
 
 
 class Baseline(Role):
@@ -39,7 +39,7 @@ class Baseline(Role):
     def suggested(self, trial: Trial) -> Tiers:
         """Last comes a column that is named after the outcome, such as FEV1_BL."""
         tiers = super().suggested(trial)
-        if "outcome" not in trial.roles:
+        if not trial.has("outcome"):
             return tiers
         own = re.escape(
             re.sub("p?chg|change(?:frombaseline)?|cfb|delta", "", names.stem(trial.roles["outcome"]))
@@ -50,7 +50,7 @@ class Baseline(Role):
         if trial.settings["baseline_visit"].lower() != "none":
             return [*tiers, named_after]
         if not tiers and (unused := [column for column in named_after if column in trial.spare]):
-            trial.reading.warn(
+            trial.warn(
                 "The model has no baseline, because baseline_visit is set to none, but the column"
                 f" {unused[0]} looks like one. To adjust for it, add ",
                 option("baseline", unused[0]),
@@ -102,6 +102,6 @@ def _refuse_what_the_model_has(trial: Trial, parameter: str, name: str) -> None:
         )
     for role, title in (("group", "arm"), ("visit", "visit")):
         likely = set(names.likely(role, table.columns))
-        own = {trial.roles[role]} if role in trial.roles else likely
+        own = {trial.roles[role]} if trial.has(role) else likely
         if len(own) == 1 and own == set(table.matching(name)):
             raise trial.problem(f"the {title} is always in the model, so take {name!r} out of {parameter}.")

@@ -56,7 +56,7 @@ def _test_against_the_baseline(trial: Trial, name: str, named: bool, later: Floa
             f"column {name!r} looks like a change from baseline, and not a value {beside}. ", choose
         )
     if not named and np.quantile(later, 0.75) < min(0.25 * level, np.quantile(start, 0.1)):
-        trial.reading.warn(
+        trial.warn(
             f"{name} is taken to hold the measured values, but it could hold changes from baseline {beside}."
             " ",
             choose,

@@ -13,7 +13,7 @@ from trialgaps.read.trial import Trial
 
 def has_no_baseline(trial: Trial) -> bool:
     """Whether the user has said that the model is to have no baseline."""
-    return "baseline" not in trial.roles and trial.settings["baseline"].lower() == "none"
+    return not trial.has("baseline") and trial.settings["baseline"].lower() == "none"
 
 
 def baseline_by_flag(trial: VisitTrial) -> VisitTrial:
@@ -28,9 +28,10 @@ def baseline(trial: VisitTrial) -> VisitTrial:
     """Each subject's baseline: from its column, or else from its flagged row, or else from the baseline
     visit.
     """
-    schedule, _ = settled(trial.plan.schedule), trial.bounds
+    schedule = settled(trial.plan.schedule)
+    settled(trial.low)  # results that could not be read would seem to be missing
     if has_no_baseline(trial):
-        return replace(trial, baseline=np.full(len(trial.table.cells), np.nan))
+        return replace(trial, baseline=np.full(trial.size, np.nan))
     who = trial["subject"].level
     at_visit = np.full(len(who), np.nan)
     if schedule.before:
@@ -46,7 +47,7 @@ def baseline(trial: VisitTrial) -> VisitTrial:
         return replace(trial, baseline=at_visit)
     written = settled(trial.written_baseline)
     if differ := len(set(who[np.abs(written - at_visit) > 1e-6 * np.abs(written)])):
-        trial.reading.warn(
+        trial.warn(
             f"For {count(differ, 'subject')}, the baseline in column {column} differs from the result at the"
             f" baseline visit. The analysis uses {column}. Check which is right."
         )

@@ -36,7 +36,7 @@ def _without_a_sign(trial: Trial, visits: Order) -> int:
     ):
         return 0
     first = visits.labels[0]
-    trial.reading.warn(
+    trial.warn(
         f"No column or visit is labelled as the baseline, so the first visit ({first}) is taken as the"
         " baseline. Confirm with ",
         option("baseline_visit", first),
@@ -65,7 +65,7 @@ def warn(trial: AnyTrial) -> AnyTrial:
                 if trial.table.wide is not None
                 else option("where", f"{column}!={label}")
             )
-            trial.reading.warn(
+            trial.warn(
                 f"{label} is analysed as a visit. If its timing differs from subject to subject, leave it out"
                 " with ",
                 remedy,
@@ -78,7 +78,7 @@ def warn(trial: AnyTrial) -> AnyTrial:
         and 0 < seen[:, -1].sum() < seen[:, -2].sum()
         and seen[seen[:, -1], -2].mean() < 0.5
     ):
-        trial.reading.warn(
+        trial.warn(
             f"{visits[-1]} is the last visit, but only {count(seen[:, -1].sum(), 'subject')} had it, and most"
             f" of them had no {visits[-2]}. If it is {visits[-2]} under another label, relabel it. Otherwise"
             " choose the visit with ",
@@ -90,7 +90,7 @@ def warn(trial: AnyTrial) -> AnyTrial:
         to_the_end = np.logical_and.accumulate(flat[:, ::-1], axis=1)[:, ::-1]
         stuck, passing = to_the_end[:, -1].sum(), (flat & ~to_the_end).sum() / (len(visits) - 2)
         if stuck >= max(5, 0.1 * len(grid), 4 * passing + 6 * np.sqrt(passing)):
-            trial.reading.warn(
+            trial.warn(
                 f"For {stuck:,} subjects, the values at the last visits repeat exactly, as if they were"
                 " carried forward after dropout. They are analysed as measured. If they were filled in, empty"
                 " those cells."
@@ -101,14 +101,14 @@ def warn(trial: AnyTrial) -> AnyTrial:
 def refuse_too_many(trial: AnyTrial) -> AnyTrial:
     """Count the patient visits that are sure to come after the baseline."""
     seen = trial.level("subject", "visit")
-    if {"subject", "visit"} <= trial.roles.keys() and distinct(seen) > LIMITS["patient visits"][0]:
+    if trial.has("subject", "visit") and distinct(seen) > LIMITS["patient visits"][0]:
         labels = trial["visit"].distinct
         later = [
             label
             for label, own in zip(labels, times.moments(labels), strict=True)
             if own.early is None and own.days + sum(own.counters) > 0
         ]
-        first_may_be_baseline = len(later) == len(labels) and "baseline" not in trial.roles
+        first_may_be_baseline = len(later) == len(labels) and not trial.has("baseline")
         counted = distinct(seen[trial.text("visit").isin(later).to_numpy()])
         check_size(
             trial.table.name, "patient visits", counted - first_may_be_baseline * trial["subject"].kinds

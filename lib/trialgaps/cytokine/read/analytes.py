@@ -37,7 +37,7 @@ def choose(trial: AnyTrial) -> AnyTrial:
             " covariate)."
         )
     columns = sorted(set(columns), key=natural_order)
-    if len(columns) > 1 and ("analyte" in trial.roles or "status" in trial.roles):
+    if len(columns) > 1 and (trial.has("analyte") or trial.has("status")):
         raise trial.problem(
             "the file has several columns of results, but an analyte or status column can describe only one."
             " Name just one column of results in the parameter outcome."
@@ -58,7 +58,7 @@ def _numbers_the_rows(trial: Trial, column: str) -> bool:
 def _warn_of_series(trial: Trial, columns: list[str]) -> None:
     """bmd1 to bmd5 are one measure at five visits if they are alike in size and go together."""
     stems: dict[str, dict[int, str]] = {}
-    for column in columns if len(columns) <= 200 and "period" not in trial.roles else ():
+    for column in columns if len(columns) <= 200 and not trial.has("period") else ():
         if parts := re.fullmatch(r"(.*?\D)[\W_]*(\d+)", column):
             stems.setdefault(parts[1].rstrip("._- "), {})[int(parts[2])] = column
     for stem, own in stems.items():
@@ -67,7 +67,7 @@ def _warn_of_series(trial: Trial, columns: list[str]) -> None:
         values = pd.DataFrame({column: trial.table[column].as_numbers for column in own.values()})
         together = values.corr("spearman").to_numpy()[np.triu_indices(len(own), 1)]
         if np.median(together) > 0.4 and values.median().abs().max() < 5 * values.median().abs().min():
-            trial.reading.warn(
+            trial.warn(
                 f"{listing(own.values(), 6)} may be one measure at {len(own)} visits, but each is analysed as"
                 " a separate analyte. If they are visits, add ",
                 option("outcome", stem),

@@ -15,7 +15,7 @@ def warn_of_non_reactive(trial: AnyTrial) -> AnyTrial:
     for column in trial.outcomes:
         facts = trial.table[column]
         if any(cell.upper() in ("NR", "N.R.") and not facts.means_missing(cell) for cell in facts.distinct):
-            trial.reading.warn(
+            trial.warn(
                 f"NR in {column} is read as no result. If it means non-reactive, write BLQ (below the limit"
                 " of"
                 " quantification) in its place and give the limit with ",
@@ -36,7 +36,7 @@ def with_zero_baselines_censored(trial: AnyTrial) -> AnyTrial:
     if not zero.any() or ((high <= 0) & ~zero).any():
         return trial
     least = pd.DataFrame(np.where(high > 0, high, np.inf).T).groupby(trial.level("analyte")).transform("min")
-    trial.reading.warn(
+    trial.warn(
         f"The file has {count(zero.sum(), 'result')} of zero or less before treatment. Such a result has no"
         " logarithm, so it is counted as lying somewhere below the lowest positive result for its analyte. If"
         " the assay has a known lower limit, add ",
@@ -49,7 +49,7 @@ def with_zero_baselines_censored(trial: AnyTrial) -> AnyTrial:
 def warn_of_ties(trial: AnyTrial) -> AnyTrial:
     analytes = by_analyte(trial)
     if tied := [own.name for own in analytes if _tied_at_the_bottom(trial, own)]:
-        trial.reading.warn(
+        trial.warn(
             f"Many results share the lowest value in {listing(tied, 6)}, and are analysed as measured. If"
             " that value stands for 'below the limit', give the assay's limit with ",
             option("lloq", "NUMBER"),
@@ -59,7 +59,7 @@ def warn_of_ties(trial: AnyTrial) -> AnyTrial:
             ".",
         )
     if capped := [own.name for own in analytes if _tied_at_the_top(own.measured)]:
-        trial.reading.warn(
+        trial.warn(
             f"Many results share the highest value in {listing(capped, 6)}, and are analysed as measured. If"
             " that value stands for 'above the limit', give it with ",
             option("uloq", "NUMBER"),

@@ -34,7 +34,7 @@ def olink_assays(trial: AnyTrial) -> AnyTrial:
     """A protein measured on several panels is several analytes, which only OlinkID tells apart."""
     table = trial.table
     found = names.called(table.free, "olinkid")
-    if not found or "analyte" not in trial.roles:
+    if not found or not trial.has("analyte"):
         return trial
     trial = trial.use(
         found[0], "Part of the analyte's name", "One protein may be measured on several panels."
@@ -43,7 +43,7 @@ def olink_assays(trial: AnyTrial) -> AnyTrial:
         return trial
     assay, code = trial.text("analyte"), table.cells[found[0]]
     shared = code.groupby(assay.to_numpy()).transform("nunique") > 1
-    trial.reading.note(
+    trial.note(
         "Results",
         f"The file has {count(assay[shared].nunique(), 'protein')} measured on more than one panel, so each"
         f" {found[0]} is analysed as a separate analyte.",

@@ -37,7 +37,7 @@ class Analyte(Role):
     has_labels = True
 
     def suits(self, trial: Trial, column: str) -> bool:
-        return len(trial.settings["outcome"]) < 2 and "outcome" in trial.roles
+        return len(trial.settings["outcome"]) < 2 and trial.has("outcome")
 
 
 class Group(Arm):
@@ -49,7 +49,7 @@ class Group(Arm):
     def is_given(self, trial: Trial, level: Integers) -> bool:
         """In a crossover, the arm changes within subjects."""
         return super().is_given(trial, level) or (
-            "period" in trial.roles
+            trial.has("period")
             and not determines(trial.level("period", "analyte"), level)
             and determines(trial.level("subject", "period"), level)
         )
@@ -87,11 +87,11 @@ def result_columns(trial: AnyTrial) -> AnyTrial:
 
 def single_group(trial: AnyTrial) -> AnyTrial:
     """A panel has no arms if the user says so, or if subjects have visits and no column could hold arms."""
-    if "group" in trial.roles:
+    if trial.has("group"):
         return trial
-    asked, followed = _GROUP.asked(trial), {"subject", "period"} <= trial.roles.keys()
+    asked, followed = _GROUP.asked(trial), trial.has("subject", "period")
     if asked == AUTO and followed and not _GROUP.could_be(trial) and not trial.problems.found:
-        trial.reading.warn(
+        trial.warn(
             "No column holds arms, so all subjects are taken to be one group. Confirm with ",
             option("group", "none"),
             ". If the arms are in another file, add ",
@@ -100,4 +100,4 @@ def single_group(trial: AnyTrial) -> AnyTrial:
         )
     elif asked:
         return trial
-    return trial.state(group="none").make("group", np.full(len(trial.table.cells), "All subjects"))
+    return trial.state(group="none").make("group", np.full(trial.size, "All subjects"))

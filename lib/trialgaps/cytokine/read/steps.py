@@ -4,7 +4,7 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 
-from trialgaps.cytokine.read import censoring, plates, roles, visits, wide
+from trialgaps.cytokine.read import censoring, doubts, plates, roles, visits, wide
 from trialgaps.cytokine.read.trial import PanelTrial
 from trialgaps.errors import Message, option
 from trialgaps.limits import check_panel, check_size, may_be_too_many
@@ -35,7 +35,7 @@ _BELOW_A_LIMIT = Message(", or ", option("lloq", "NUMBER"), " if they are below 
 
 def _spread_covariates(trial: AnyTrial) -> AnyTrial:
     """A covariate may vary between samples. One that never does need only be written once."""
-    if "subject" not in trial.roles:
+    if not trial.has("subject"):
         return trial
     for column in trial.plan.covariates:
         cells = trial.table[column].filled
@@ -70,7 +70,7 @@ def _refuse_too_large(trial: PanelTrial) -> PanelTrial:
         one = one.attempt(READER.meaning)
         if not one.problems.found:
             treated = ~one.before_treatment
-            repeated = "subject" in one.roles and not one.text("subject")[treated].is_unique
+            repeated = one.has("subject") and not one.text("subject")[treated].is_unique
             check_panel(name, analytes * int(treated.sum()), imputations, repeated)
     return trial
 
@@ -115,5 +115,8 @@ READER: Reader[PanelTrial] = Reader(
         cdisc.warn_of_flags,
         exports.warn_of_quality,
         status.warn_of_unused,
+        doubts.warn_of_design,
+        doubts.warn_of_replicates,
+        doubts.warn_of_a_baseline_column,
     ],
 )

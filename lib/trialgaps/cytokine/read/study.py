@@ -1,6 +1,5 @@
 """The description of assay results, wide or long, becomes a checked `Panel`."""
 
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
@@ -10,12 +9,11 @@ import pandas as pd
 
 from trialgaps.arrays import Floats, Integers, by_subject, padded
 from trialgaps.brief import frozen
-from trialgaps.bundle import AUTO
 from trialgaps.cytokine.design import Panel
 from trialgaps.cytokine.read.steps import READER
-from trialgaps.errors import agree, count, joined, listing, option
+from trialgaps.errors import count, joined, option
 from trialgaps.limits import check_panel, check_size
-from trialgaps.read import arms, covariates, names, times
+from trialgaps.read import arms, covariates
 from trialgaps.read.describe import account_for_the_rest
 from trialgaps.read.source import Source
 from trialgaps.read.summary import adjusted_for, arms_compared, how_many
@@ -81,11 +79,7 @@ class PanelStudy:
 
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PanelStudy:
-    described = READER.describe(sources, settings)
-    _warn_of_design(described)
-    _warn_of_replicates(described)
-    _warn_of_a_baseline_column(described)
-    found = _with_absent(_with_known_arms(account_for_the_rest(described)))
+    found = _with_absent(_with_known_arms(account_for_the_rest(READER.describe(sources, settings))))
     table, early, crossover = found.table, found.before_treatment, found.crosses
     treated, period = found.keep(~early), found.roles.get("period", "")
     if crossover and found.plan.primary:
@@ -156,7 +150,7 @@ def _terms_of_all_samples(
 def _arms(found: Trial) -> Integers:
     """Each row's arm. One from before treatment has its subject's, whatever it is labelled; -1 if unknown."""
     arm = pd.Series(pd.Index(found.plan.arms).get_indexer(found.text("group")))
-    if "subject" in found.roles:
+    if found.has("subject"):
         later = arm.mask(found.before_treatment).groupby(found.level("subject")).transform("first")
         arm = arm.mask(found.before_treatment & later.notna(), later)
     return arm.to_numpy(int)
@@ -172,19 +166,19 @@ def _panel(found: Trial, terms: list[Floats], visit: Integers | None = None) -> 
     if found.plan.log:
         low, high = (np.log(bound, out=bound.copy(), where=np.isfinite(bound)) for bound in (low, high))
     x = np.column_stack([np.ones(len(arm)), np.eye(len(found.plan.arms))[arm, 1:], *terms])
-    subject = table.labels(found.roles["subject"])[1] if "subject" in found.roles else np.zeros(len(arm), int)
+    subject = table.labels(found.roles["subject"])[1] if found.has("subject") else np.zeros(len(arm), int)
 
     # Each analyte's samples go in an order of their own, so that the file's order cannot move a seeded draw.
     keys = [*x.T, *([] if visit is None else [visit]), subject]
     orders = [np.lexsort([low[i], high[i], *keys]) for i in range(len(low))]
-    if "analyte" in found.roles:
+    if found.has("analyte"):
         analytes, analyte = table.labels(found.roles["analyte"])
         slots = by_subject(analyte[orders[0]], len(analytes))
         rows = np.where(slots >= 0, orders[0][slots], -1)
     else:
         analytes, rows = found.outcomes, np.array(orders)
     check_size(table.name, "analytes", len(analytes))
-    repeated = "subject" in found.roles and np.bincount(subject[rows[0][rows[0] >= 0]]).max() > 1
+    repeated = found.has("subject") and np.bincount(subject[rows[0][rows[0] >= 0]]).max() > 1
     source = np.arange(len(low))[:, None]
     panel = Panel(
         analytes,
@@ -250,7 +244,7 @@ def _primary(found: AnyTrial, samples: Panel, visits: tuple[str, ...]) -> tuple[
         )
     primary = found.plan.primary or (usable or visits)[-1]
     if not found.plan.primary and primary != visits[-1]:
-        found.reading.warn(
+        found.warn(
             f"At {visits[-1]}, the last visit, an arm has fewer than 2 results. So the answer is for"
             f" {primary} instead."
         )
@@ -265,63 +259,12 @@ def _primary(found: AnyTrial, samples: Panel, visits: tuple[str, ...]) -> tuple[
     return found, primary
 
 
-def _warn_of_a_baseline_column(found: Trial) -> None:
-    """ADaM's BASE says nothing of censoring, so it cannot stand in for the baseline's own rows."""
-    table = found.table
-    free = [column for column in found.spare if not table[column].is_flag]
-    named = [c for c in names.likely("baseline", free) if table[c].share_of_results > 0.5]
-    if named and not found.before_treatment.any():
-        found.reading.warn(
-            f"The effects are not adjusted for the baseline, though {named[0]} seems to hold it. To adjust,"
-            " give the baseline results rows of their own, at a visit called Baseline. Otherwise add ",
-            option("ignore", named[0]),
-            ".",
-        )
-
-
-def _warn_of_design(found: Trial) -> None:
-    several = "period" in found.roles and found["period"].kinds > 1
-    if several and "subject" not in found.roles and found.settings["subject"] == AUTO:
-        found.reading.warn(
-            "There are several visits but no column of subjects, so each sample is taken to come from a"
-            " different subject, and no effect is adjusted for a baseline. If the same subjects were sampled"
-            " more than once, add ",
-            option("subject", "COLUMN"),
-            ". Otherwise confirm by setting the parameter subject to nothing.",
-        )
-    early = [
-        c
-        for c in found.outcomes
-        if times.moments([c])[0].early in (0, 3) or any(n <= 0 for n, _ in times.moments([c])[0].spans)
-    ]
-    if early and len(early) < len(found.outcomes) and found.settings["outcome"] in ([AUTO], []):
-        found.reading.warn(
-            f"By name, {joined(early, 4)} {agree(len(early), 'seems', 'seem')} to have been measured before"
-            f" treatment, but {agree(len(early), 'is', 'are')} compared between the arms like any other"
-            " analyte. To avoid that, list the analytes to compare with ",
-            option("outcome", "FIRST,SECOND"),
-            ".",
-        )
-
-
-def _warn_of_replicates(found: Trial) -> None:
-    if wells := [
-        c for c in found.outcomes if re.search(r"(?:rep|replicate|well|dup|duplicate)[\dab]$", names.stem(c))
-    ]:
-        found.reading.warn(
-            f"{listing(wells, 4)} may hold replicates (repeat measurements of one sample), but each column is"
-            " analysed as a separate analyte. To average them, give each replicate a row, and add ",
-            option("replicates", "mean"),
-            ".",
-        )
-
-
 def _with_absent(found: AnyTrial) -> AnyTrial:
     """In a long file, a sample with no row for an analyte is missing for it."""
     table = found.table
-    if not {"analyte", "subject"} <= found.roles.keys():
+    if not found.has("analyte", "subject"):
         return found
-    design = [found.roles[role] for role in ("group", "period") if role in found.roles]
+    design = [found.roles[role] for role in ("group", "period") if found.has(role)]
     sample = pd.factorize(2 * table.level(found.roles["subject"], *design) + found.before_treatment)[0]
     analytes, analyte = table.labels(found.roles["analyte"])
     check_size(table.name, "rows", (sample.max() + 1) * len(analytes))

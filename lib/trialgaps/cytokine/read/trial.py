@@ -10,7 +10,7 @@ class PanelTrial(Trial):
 
     @property
     def crosses(self) -> bool:
-        if not {"subject", "group"} <= self.roles.keys():
+        if not self.has("subject", "group"):
             return False
         arms = self.text("group").mask((self.text("group") == "") | self.before_treatment)
         return bool((arms.groupby(self.level("subject")).nunique() > 1).mean() >= 0.25)

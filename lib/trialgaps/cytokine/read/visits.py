@@ -15,7 +15,7 @@ from trialgaps.read.trial import AnyTrial, Trial
 
 
 def settle(trial: AnyTrial) -> AnyTrial:
-    if "period" not in trial.roles:
+    if not trial.has("period"):
         for name in ("baseline_visit", "primary_visit"):
             if fold(trial.settings[name]) not in (AUTO, "", "none"):
                 raise trial.problem(
@@ -50,7 +50,7 @@ def _with_last_guessed(trial: Trial, labels: list[str], before: int) -> Order:
     later = labels[before:]
     if len(later) > 1:
         later = order.in_rows(trial, later) or later
-        trial.reading.warn(
+        trial.warn(
             f"The labels do not show the order of the visits {joined(later)}. The answer is for"
             f" {later[-1]}. Confirm with ",
             option("primary_visit", later[-1]),
@@ -76,7 +76,7 @@ def _without_a_sign(trial: Trial, visits: Order) -> int:
                 remedy,
             )
     first = ordered[0] if known else (order.in_rows(trial, ordered) or ordered)[0]
-    trial.reading.warn(
+    trial.warn(
         f"No visit is labelled as a baseline, so {joined(ordered)} all count as under treatment. If one is"
         " the baseline, name it, as in ",
         option("baseline_visit", first),
@@ -92,7 +92,7 @@ def _arms_part_after(trial: Trial, label: str) -> bool:
     value = np.select([np.isfinite(low), np.isfinite(high)], [low, -1e300], np.nan)
     ranks = pd.DataFrame(value.T).groupby(trial.level("analyte")).rank(pct=True)
     here = (trial.text("period") == label).to_numpy()
-    who = trial.level("subject") if "subject" in trial.roles else np.arange(len(here))
+    who = trial.level("subject") if trial.has("subject") else np.arange(len(here))
     keys = [trial.level("analyte"), trial["group"].level, who]
 
     def separation(values: pd.DataFrame) -> pd.DataFrame:
@@ -103,9 +103,7 @@ def _arms_part_after(trial: Trial, label: str) -> bool:
 
     first, rest = (ranks[rows].groupby([key[rows] for key in keys]).mean() for rows in (here, ~here))
     later = separation(rest)
-    parting = (
-        separation(rest - first) if "subject" in trial.roles else (later - separation(first)) / np.sqrt(2)
-    )
+    parting = separation(rest - first) if trial.has("subject") else (later - separation(first)) / np.sqrt(2)
     enough = 2.5 + np.sqrt(np.log(max(later.size, 1)))  # a large panel needs stronger evidence
     alike = separation(first).reindex_like(later)
     return bool(((parting.reindex_like(later) > enough) & (later > alike) & (alike < 3)).any(axis=None))

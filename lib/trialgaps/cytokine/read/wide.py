@@ -98,7 +98,7 @@ def _warn_of_single_columns(trial: Trial, columns: list[str], stacked: set[str])
     roles = {*names.likely("subject", columns), *names.likely("group", columns)}
     others = [c for c in columns if c not in {*stacked, *roles} and c in table.cells]
     if single := [c for c in others if table[c].beyond.any() and analytes.holds_results(trial, c)]:
-        trial.reading.warn(
+        trial.warn(
             f"The results in {listing(single, 4)} are not analysed, because they do not come as a column for"
             f" each visit, as the others do. To analyse {single[0]} on its own, add ",
             option("outcome", single[0]),

@@ -13,8 +13,8 @@ _STEPS = np.array([1, 2, 5, 10, 15, 20, 30, 60, 120, 180, 240, 360, 480, 720]) /
 
 def within_period(found: Trial, subject: Integers, period: Integers) -> tuple[Floats, bool]:
     """Each row's time within its period, and whether that is other than the file's."""
-    if "time" not in found.roles:
-        found.reading.note(
+    if not found.has("time"):
+        found.note(
             "Times",
             "There is no time column, so each value is taken to be the subject's mean for that period.",
         )
@@ -49,7 +49,7 @@ def _by_the_clock(found: Trial, time: pd.Series, series: Integers, step: float) 
     hours = _snapped(time - first // 24 * 24, step)
     days = span > 36
     by = "the hours since midnight on each series' first day" if days else "the hour of the day"
-    found.reading.note(
+    found.note(
         "Times",
         f"Readings were matched across subjects and periods by {by}, in steps of"
         f" {count(round(60 * step), 'minute')}.",
@@ -75,13 +75,13 @@ def _by_counting(found: Trial, time: pd.Series, series: Integers, step: float) -
     if (rounded := by_series.nunique() > 2 * longest) and step > 0:  # actual times, a little off their plan
         step = float(f"{step:.1g}") if abs(float(f"{step:.1g}") / step - 1) < 0.15 else float(f"{step:.2g}")
         by_series, time = (pd.Series(_snapped(own, step).round(6)) for own in (by_series, time))
-        found.reading.note(
+        found.note(
             "Times",
             f"Rounded {column} to steps of {step:g}, so that readings can be matched across subjects and"
             " periods.",
         )
     if by_series.nunique() < 0.6 * time.groupby(period).nunique().max() and (apart or not rounded):
-        found.reading.note(
+        found.note(
             "Times",
             f"Subjects share few values of {column}, so time is counted from each subject's own first row in"
             " each period.",
@@ -89,7 +89,7 @@ def _by_counting(found: Trial, time: pd.Series, series: Integers, step: float) -
         ends = by_series.groupby(series).max()
         usual = ends.groupby(ends.index % 2).transform("median")
         if short := int((ends < usual - step / 2).sum()):
-            found.reading.warn(
+            found.warn(
                 "Time is counted from the first row of each series (one subject's readings in one period),"
                 f" and {short:,} series {agree(short, 'is', 'are')} shorter than usual. If the first readings"
                 " were the ones lost, the rest are matched to the wrong times. Give those readings rows with"
@@ -99,7 +99,7 @@ def _by_counting(found: Trial, time: pd.Series, series: Integers, step: float) -
             )
         return by_series.to_numpy() + 1, True
     if not _shared(time, period):
-        found.reading.note(
+        found.note(
             "Times",
             f"The two periods share few values of {column}, so they were matched in order: the first time in"
             " one period with the first in the other, and so on.",

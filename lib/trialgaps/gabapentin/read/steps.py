@@ -35,14 +35,14 @@ from trialgaps.read.trial import Trial
 class _TimeInPeriod(clock.Time):
     def suits(self, trial: Trial, column: str) -> bool:
         level = trial.table.level(column)
-        may_be_heart_rate = names.stem(column) == "hr" and "subject" in trial.roles
+        may_be_heart_rate = names.stem(column) == "hr" and trial.has("subject")
         if may_be_heart_rate and distinct(trial.level("subject", "period"), level) < 0.9 * len(level):
             return False
         return super().suits(trial, column)
 
 
 def _times(trial: Trial) -> Trial:
-    return clock.read(trial) if "time" in trial.roles else trial
+    return clock.read(trial) if trial.has("time") else trial
 
 
 def _two_periods(trial: Trial) -> Trial:

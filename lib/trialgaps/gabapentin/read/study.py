@@ -89,7 +89,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodSt
         np.append(pd.Series(own).groupby(cell).transform("mean"), padding) for own in measures.values()
     )
     if crowded := (np.bincount(cell, found.has_result) > 1).sum():
-        found.reading.note(
+        found.note(
             "Times",
             "Where several of a subject's readings fell in the same time step, their mean was used. That"
             f" happened in {count(crowded, 'case')}.",
@@ -105,7 +105,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodSt
         raise InputError(f"max_time is {settings['max_time']:g}, but the first time is {times[0]:g}.")
     if not kept.all():
         lost = (~np.isnan(recorded.value[..., ~kept])).sum()
-        found.reading.note(
+        found.note(
             "Times",
             f"Only times up to {times[kept][-1]:g} are analysed, as set by the parameter max_time. That"
             f" leaves out {count(lost, 'measured value')}.",

@@ -99,7 +99,7 @@ def _only_sorts(trial: CurveTrial) -> CurveTrial:
             trial = replace(trial, planned_in=(*trial.planned_in, label))
             if np.allclose(hours[hours > 0], numbers[hours > 0], atol=0.02):
                 return trial
-            trial.reading.note(
+            trial.note(
                 "Times",
                 f"The numbers in {column} only put the samples in order, so the times in hours were read from"
                 f" the labels in {label}.",
@@ -116,7 +116,7 @@ def _only_sorts(trial: CurveTrial) -> CurveTrial:
         raise trial.problem(
             f"column {column!r} only numbers the samples, and no column gives their times. ", advice
         )
-    trial.reading.warn(
+    trial.warn(
         f"{column} is taken as the time since the dose, but in CDISC files that column may only put the"
         " samples in order. ",
         advice,
@@ -147,7 +147,7 @@ def _with_planned(trial: CurveTrial) -> CurveTrial:
                 other, "Planned time", f"Its name suggests it, and its times are close to those in {column}."
             )
             if (lacking := np.isnan(time) & ~np.isnan(plan)).any():
-                trial.reading.note(
+                trial.note(
                     "Times", f"Used the planned time for {count(lacking.sum(), 'row')} with no {column}."
                 )
             trial = trial.state(planned_time=other).with_role("planned_time", other)

@@ -60,7 +60,7 @@ def without_placebo(trial: CurveTrial) -> CurveTrial:
         "" if column or placebo[undosed].all() else "If a dose was given, put it in a column called dose."
     )
     labels, what = trial.text("subject"), "subjects"
-    if "profile" in trial.roles:
+    if trial.has("profile"):
         labels, what = "subject " + labels + " in " + trial.text("profile"), "curves"
     which = listing(labels[undosed].unique(), 6)
     return trial.leave_out(undosed, f"of {what} with no drug in any sample, as on placebo: {which}", advice)
@@ -70,7 +70,7 @@ def doses(trial: CurveTrial) -> Floats:
     """Each row's dose. It need only be written once for a curve."""
     table = trial.table
     if not (column := table.roles.get("dose")):
-        table.reading.note(
+        trial.note(
             "Doses", "There is no dose column, so every curve in a group is taken to follow the same dose."
         )
         return np.ones(len(table.cells))
@@ -150,7 +150,7 @@ def _from_sequences(trial: CurveTrial, period: str) -> tuple[CurveTrial, str]:
             confirm,
         )
     if not names.stem(period).startswith("occ"):
-        trial.reading.warn(
+        trial.warn(
             f"No column gives the treatments, so the ratio compares one {period} with another. In a crossover"
             " that is not the same as comparing the treatments. To compare those, add a column called"
             " treatment. ",
@@ -176,7 +176,7 @@ def _group_column(trial: CurveTrial, dose: Floats, first: Integers) -> str:
         if determines(who, table.level(c)) and 1 < table[c].kinds <= len(first) / 2
     ]
     likely += [trial.roles["dose"]] if _levelled(dose[first]) else []
-    if "profile" in trial.roles:  # a subject's curves are what there is to compare
+    if trial.has("profile"):  # a subject's curves are what there is to compare
         likely = [c for c in likely if not determines(trial.level("subject"), table.level(c))]
         own = trial.profile
         likely.append(own[0] if len(own) == 1 else trial.roles["profile"])
@@ -228,7 +228,7 @@ def _guess_reference(trial: CurveTrial, column: str, labels: tuple[str, ...]) ->
     reference = likely[0] if len(likely) == 1 else labels[0]
     counted = all(re.search(r"\d", label) for label in labels) and not names.called([column], TREATMENT)
     if len(likely) != 1 and len(labels) > 1 and not (column == trial.roles.get("dose") or counted):
-        trial.reading.warn(
+        trial.warn(
             f"{reference} is taken as the reference only because it sorts first by name. Confirm with ",
             option("reference", reference),
             ", or name another group there.",
@@ -245,7 +245,7 @@ def _periods(trial: CurveTrial, group: Integers, column: str) -> str | None:
             continue
         if determines(level, group):
             if re.fullmatch(PERIOD, names.stem(name)):
-                trial.reading.warn(
+                trial.warn(
                     f"In each {name}, all subjects had the same {column}. A difference between the periods"
                     " therefore cannot be told from a difference between the treatments."
                 )
@@ -253,7 +253,7 @@ def _periods(trial: CurveTrial, group: Integers, column: str) -> str | None:
             continue
         return name
     if names.called([column], TREATMENT):
-        trial.reading.warn(
+        trial.warn(
             "No column gives the periods, so the ratio allows for the subject but not for the order of the"
             " treatments. To allow for it, add a column called period."
         )
@@ -281,7 +281,7 @@ def _warn_of_amounts(trial: CurveTrial, group: Integers) -> None:
         if (high.max() - low.min() > np.log(1.5)).any():
             sign = sign or f"the peaks differ greatly from one {column} to another"
     if sign:
-        trial.reading.warn(
+        trial.warn(
             f"Within one group, {sign}. The group's mean, and any ratio made from it, may therefore mix"
             " several doses and describe none of them. Name a column that tells the doses apart with ",
             option("group", "COLUMN"),
@@ -322,7 +322,7 @@ def _warn_of_others(trial: CurveTrial, dose: Floats, group: Integers, first: Int
         values = table[column].entries
         what = "doses" if column == trial.roles.get("dose") else "groups"
         remedy = "" if group.any() else Message("Summarise each with ", option("group", column), ". ")
-        trial.reading.warn(
+        trial.warn(
             f"{column} shows different {what} ({listing(values, 6)}), but they are averaged together, and"
             " that one mean describes none of them. ",
             remedy,

@@ -38,7 +38,7 @@ def _reused(trial: CurveTrial) -> CurveTrial:
     if turn.max() == 1 or np.bincount(block)[1:].min() < 3 or (doses.any() and not doses.all()):
         return trial  # the rows are merely not sorted by subject
     again = labels[turn > 1].unique()
-    trial.reading.warn(
+    trial.warn(
         f"In {column}, {count(len(again), 'label')} ({listing(again, 6)})"
         f" {agree(len(again), 'appears', 'appear')} again further down the file. As in NONMEM, each block of"
         " rows is taken to be a separate subject. If they are the same people in another period, name the"
@@ -92,7 +92,7 @@ def _from_the_dose(trial: CurveTrial, dosed: Flags) -> CurveTrial:
     if start.any():
         time = (time - start).round(9)
         trial = replace(trial.put(trial.column("time"), [f"{t:.12g}" for t in time]), time=time)
-        trial.reading.note("Times", "Counted time from each curve's dose.")
+        trial.note("Times", "Counted time from each curve's dose.")
     for amount in filter(None, {table.standard("AMT"), trial.roles.get("dose")}):
         trial = trial.put(amount, table.cells[amount].where(dosed).groupby(who).transform("last").fillna(""))
     return trial

@@ -90,7 +90,7 @@ def from_the_start(trial: CurveTrial) -> CurveTrial:
     # A curve that starts a little after most others has lost its first samples.
     near = np.where(np.abs(start[:, None] - start[late]) <= 0.25 * span, start[late], np.inf)
     origin = np.where(late, near.min(axis=1), 0)[who]
-    trial.reading.warn(
+    trial.warn(
         f"Sampling starts at time {start[late].min():g}, long after 0, in {count(late.sum(), 'curve')}. The"
         " dose is taken to be at that first sample, and the area covers only the sampled interval. If another"
         " column counts from the dose, name it with ",
@@ -133,13 +133,13 @@ def without_false_zeros(trial: CurveTrial) -> CurveTrial:
     rows = trial.table.cells.index
     if zero.any():
         low[0, zero], high[0, zero] = -np.inf, np.inf
-        trial.reading.warn(
+        trial.warn(
             f"The file has {count(zero.sum(), 'concentration')} of zero, or nearly zero, between two high"
             f" values ({named_rows(rows[zero])}). A drug does not vanish and come back, so such a zero is"
             " counted as missing. To confirm that, leave its cell empty."
         )
     if marked.any():
-        trial.reading.warn(
+        trial.warn(
             f"The file has {count(marked.sum(), 'result')} below the limit between two high values"
             f" ({named_rows(rows[marked])}). Such a result is kept, so the curve dips there and its area is"
             " smaller. If no sample was measured, leave the cell empty."
@@ -149,7 +149,7 @@ def without_false_zeros(trial: CurveTrial) -> CurveTrial:
 
 def warn_of_second_doses(trial: CurveTrial) -> None:
     if rises_again(samples(trial)):
-        trial.reading.warn(
+        trial.warn(
             "Most curves fall and then rise again, as after a second dose, but each is analysed as following"
             " a single dose, with one area over all its samples. If a column tells the doses apart, name it"
             " with ",

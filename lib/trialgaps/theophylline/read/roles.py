@@ -19,7 +19,7 @@ class TimeSinceDose(Time):
     def by_values(self, trial: AnyTrial) -> AnyTrial:
         """A column that only numbers a curve's samples, or counts from an earlier dose, yields to another."""
         table, current = trial.table, trial.roles.get("time")
-        if not current or "subject" not in trial.roles:
+        if not current or not trial.has("subject"):
             return trial
         time = table[current].as_numbers
         counts = times.counts_up(time) and pd.Series(time).nunique() > 3

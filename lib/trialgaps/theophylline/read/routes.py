@@ -91,7 +91,7 @@ def routes(trial: CurveTrial, group: Integers) -> tuple[CurveTrial, Any]:
                 f".{some}",
             )
         if (doubtful | ((found == "") & level & (started < 0.5))).any():
-            trial.reading.warn(
+            trial.warn(
                 "Most curves are at or near their peak by the first sample after the dose. They are taken to"
                 " rise to it from time 0, as after a quick oral dose. If the dose was an intravenous bolus,"
                 " that makes every area under the curve too small, so add ",
@@ -107,7 +107,7 @@ def routes(trial: CurveTrial, group: Integers) -> tuple[CurveTrial, Any]:
     stated = kinds[0] if len(kinds) == 1 else column or AUTO
     trial = trial.decide("Doses", f"The route is taken to be {said_as}, {why}.{remedy}", route=stated)
     if ((found == "bolus") & (falling < 0.5) & ~level & ~(from_top >= 0.5)).any():
-        trial.reading.warn(
+        trial.warn(
             "The route is taken to be a bolus, but most curves rise after their first sample, which does not"
             " happen after a bolus. Should it be ",
             option("route", "infusion"),
@@ -147,7 +147,7 @@ def repeated(trial: CurveTrial, group: Integers) -> tuple[CurveTrial, Flags]:
         trial = trial.decide("Doses", text)
     late = (0 if trial.dosed_at is None else trial.dosed_at.min()) > 2 * settled(trial.time).max()
     if late and asked == AUTO and not steady.any() and not len(ends):
-        trial.reading.warn(
+        trial.warn(
             "Each dose comes long after time 0, with no sample just before it. It is taken as a first dose,"
             " so each curve starts from zero. If earlier doses led up to it, add ",
             option("steady_state", "yes"),
@@ -157,7 +157,7 @@ def repeated(trial: CurveTrial, group: Integers) -> tuple[CurveTrial, Flags]:
         )
     if trial.interval is None and ends.start[ends.group.isin(group[steady])].median() > 2:
         column = trial.roles.get("planned_time", trial.roles["time"])
-        trial.reading.warn(
+        trial.warn(
             "The curves end well below where they started, so sampling may run past the dosing interval. The"
             " areas run to the last sample. To cover one interval, add ",
             option("where", f"{column}<=END"),

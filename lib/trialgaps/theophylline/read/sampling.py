@@ -61,7 +61,7 @@ def absent(found: CurveTrial, group: Integers, labels: tuple[str, ...]) -> tuple
     usual = ends.groupby(pd.Series(group).groupby(who).first()).transform("median")
     if (short := ends < 0.8 * usual).any():
         subjects = listing(found.text("subject")[short.to_numpy()[who]].unique(), 6)
-        found.reading.warn(
+        found.warn(
             f"Sampling stops early for {count(short.sum(), 'curve')} (subject {subjects}), so the area under"
             " the curve covers less time there than for the others. If later samples were planned, give them"
             " rows, or name a column of planned times with ",
@@ -69,7 +69,7 @@ def absent(found: CurveTrial, group: Integers, labels: tuple[str, ...]) -> tuple
             ".",
         )
     if usual.min() < 0.9 * usual.max():
-        found.reading.warn(
+        found.warn(
             f"Some groups are sampled up to time {usual.min():g}, and some up to {usual.max():g}. Their areas"
             " cover different times, so a ratio of them does not compare like with like."
         )
@@ -81,7 +81,7 @@ def _absent(found: CurveTrial, subject: Integers, time: Floats, where: str) -> t
     subjects, none = subject.max() + 1, (np.array([], dtype=int), np.array([]))
     common = uses >= max(subjects / 4, 2)
     if common[which].mean() < 0.75:
-        found.reading.note(
+        found.note(
             "Times",
             "Sampling times differ between subjects, so a sample counts as missing only if it has a row with"
             " no result.",
@@ -95,7 +95,7 @@ def _absent(found: CurveTrial, subject: Integers, time: Floats, where: str) -> t
     elsewhere = _on_another_schedule(exact[:, common])
     lacking = ~taken & ~elsewhere
     if elsewhere.any():
-        found.reading.note(
+        found.note(
             "Times",
             "Subjects follow different schedules. A sample counts as missing only if it belongs to that"
             " subject's own schedule.",
@@ -114,19 +114,19 @@ def _absent(found: CurveTrial, subject: Integers, time: Floats, where: str) -> t
         if cohorts or shorter:
             lacking[np.ix_(patterns[pattern][:, patterns[k]].all(axis=1), patterns[k])] = False
         if cohorts:
-            found.reading.note(
+            found.note(
                 "Times",
                 f"No curve with {cohorts[0]} = {table.cells[cohorts[0]][rows].iloc[0]} has a sample at time"
                 f" {these}, so it is assumed that none was planned there.",
             )
         elif shorter:
-            found.reading.warn(
+            found.warn(
                 f"{sharing[k]} curves{where} all lack a row at time {these}. That is taken as a shorter"
                 " schedule, so nothing is imputed there, and those areas rest on fewer samples. If the"
                 " samples were planned, give them rows with an empty result."
             )
         else:
-            found.reading.warn(
+            found.warn(
                 f"{sharing[k]} curves{where} all lack a row at time {these}. Those samples count as missed,"
                 " and are imputed. If these subjects had a shorter schedule, add a column that names each"
                 " subject's schedule."

@@ -129,7 +129,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStu
     if (case := settings["case"]) not in (AUTO, None, 0):
         curves = delete_case(curves, case)
         deleted = count(curves.deleted.sum(), "known value")
-        found.reading.note("Results", f"Deleted {deleted} on purpose (case {case}).")
+        found.note("Results", f"Deleted {deleted} on purpose (case {case}).")
         check_enough(table, curves)
     return CurveStudy(table, curves, rows, found.planned_in, found.in_hours)
 
@@ -137,7 +137,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStu
 def _labels(found: CurveTrial) -> tuple[tuple[str, ...], Integers]:
     """The curves' names, by subject and then profile, and each row's position among them."""
     people, person = found.table.labels(found.roles["subject"])
-    if "profile" not in found.roles:
+    if not found.has("profile"):
         return people, person
     profiles_, profile = found.table.labels(found.roles["profile"])
     pairs, position = np.unique(np.column_stack([person, profile]), axis=0, return_inverse=True)
@@ -153,7 +153,7 @@ def _with_absent(found: CurveTrial, like: Integers, absent: Floats) -> Table:
         spelling.get((origin[i], t)) or f"{origin[i] + t:.12g}" for i, t in zip(like, absent, strict=True)
     ]
     values = {column: written}
-    if "profile" in found.roles:
+    if found.has("profile"):
         values[found.roles["profile"]] = found.text("profile").iloc[like].tolist()
     return found.table.with_rows(like, values, found.outcomes)
 
@@ -163,7 +163,7 @@ def _warn_of_values(found: CurveTrial, curves: Curves) -> None:
         return [curves.labels[i] for i in np.setdiff1d(curves.subject, curves.subject[entries])]
 
     if negative := (curves.value < 0).sum():
-        found.reading.warn(
+        found.warn(
             f"The data hold {count(negative, 'negative concentration')}, analysed as measured (the lowest is"
             f" {np.nanmin(curves.value):g}). If a negative value means 'below the limit', add ",
             option("lloq", "NUMBER"),
@@ -172,7 +172,7 @@ def _warn_of_values(found: CurveTrial, curves: Curves) -> None:
             ".",
         )
     if unseen := which(curves.dosed & (curves.observed | curves.censored)):
-        found.reading.warn(
+        found.warn(
             f"Nothing was measured for {count(len(unseen), 'subject')} ({listing(unseen, 6)}), so every value"
             " after the dose is imputed (filled in) for them."
         )
@@ -197,7 +197,7 @@ def _warn_of_values(found: CurveTrial, curves: Curves) -> None:
                 )
             )
         )
-        found.reading.warn(
+        found.warn(
             f"No drug was quantified in {count(len(silent), 'curve')} after a dose (subject"
             f" {'; '.join(silent[:6])}). ",
             fate,
@@ -226,7 +226,7 @@ def _timed_samples(found: CurveTrial) -> CurveTrial:
 
 def _with_results(found: CurveTrial) -> CurveTrial:
     """A period that a subject never took is not made up."""
-    if "profile" not in found.roles:
+    if not found.has("profile"):
         return found
     who = curve(found)
     empty = ~np.isin(who, who[found.has_result & (profiles.planned(found) > 0)])
