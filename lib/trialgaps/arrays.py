@@ -19,6 +19,11 @@ def by_subject(subject: Integers, subjects: int) -> Integers:
     return rows
 
 
+def first_rows(level: Integers) -> Integers:
+    """The first row of each level, such as each subject."""
+    return np.unique(level, return_index=True)[1]
+
+
 def padded(values: Floats, rows: Integers) -> Floats:
     """`values` laid out as `rows`, with zeros in the padding."""
     return np.concatenate([values, np.zeros((1, *values.shape[1:]))])[rows]

@@ -23,7 +23,7 @@ from trialgaps.cirrhosis.model.selection_maxima import (
 from trialgaps.cirrhosis.model.selection_posterior import Posterior, fit_posteriors
 from trialgaps.cirrhosis.model.sequential import conditional_mean
 from trialgaps.cirrhosis.model.trends import four_ways
-from trialgaps.cirrhosis.read.study import VisitStudy
+from trialgaps.cirrhosis.read.study import CirrhosisStudy
 from trialgaps.cirrhosis.settings import code_for
 from trialgaps.export import long_layout
 from trialgaps.stats.pool import contrast_names, t_inference
@@ -32,7 +32,7 @@ ROUTES = ("conditional_mean", "mi")  # the two ways of imputing, as their method
 AVERAGE = ""  # in place of a visit, which always has a label
 
 
-class CirrhosisAnalysis(Analysis[VisitStudy]):
+class CirrhosisAnalysis(Analysis[CirrhosisStudy]):
     @cached_property
     def trial(self) -> Visits:
         """The study's trial, at the visits that likelihood fits can use."""

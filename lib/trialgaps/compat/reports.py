@@ -7,21 +7,21 @@ from trialgaps.cirrhosis.model.mmrm import Mmrm
 from trialgaps.cirrhosis.model.reference import ReferenceBased
 from trialgaps.cirrhosis.model.selection_maxima import LikelihoodFits
 from trialgaps.cirrhosis.model.selection_posterior import Posterior
-from trialgaps.cirrhosis.read.study import VisitStudy
+from trialgaps.cirrhosis.read.study import CirrhosisStudy
 from trialgaps.cirrhosis.report import answer as cirrhosis
 from trialgaps.cirrhosis.report.details import CirrhosisDetails
 from trialgaps.compat.models import PanelAnalysis
-from trialgaps.cytokine.read.study import PanelStudy
+from trialgaps.cytokine.read.study import CytokineStudy
 from trialgaps.cytokine.report.details import CytokineDetails
 from trialgaps.gabapentin.model.methods import PeriodAnalysis
-from trialgaps.gabapentin.read.study import PeriodStudy
+from trialgaps.gabapentin.read.study import GabapentinStudy
 from trialgaps.gabapentin.report.details import GabapentinDetails
 from trialgaps.page.text import spaced
 from trialgaps.theophylline.model.compartment import CompartmentFit
 from trialgaps.theophylline.model.completion import Completed
 from trialgaps.theophylline.model.exposure import Exposure
 from trialgaps.theophylline.model.ranking import Ranking
-from trialgaps.theophylline.read.study import CurveStudy
+from trialgaps.theophylline.read.study import TheophyllineStudy
 from trialgaps.theophylline.report import answer as theophylline
 from trialgaps.theophylline.report.details import TheophyllineDetails
 
@@ -33,7 +33,7 @@ def _summary(details: CytokineDetails | GabapentinDetails) -> str:
 class VisitReport(CirrhosisDetails):
     def __init__(
         self,
-        study: VisitStudy,
+        study: CirrhosisStudy,
         trial: Visits,
         mmrm: Mmrm,
         likelihood: LikelihoodFits,
@@ -52,7 +52,7 @@ class VisitReport(CirrhosisDetails):
 
 
 class PanelReport(CytokineDetails):
-    def __init__(self, study: PanelStudy, analysis: PanelAnalysis, confidence: float) -> None:
+    def __init__(self, study: CytokineStudy, analysis: PanelAnalysis, confidence: float) -> None:
         settings = {"confidence": confidence, "imputations": len(analysis.completed), "seed": analysis.seed}
         super().__init__(study, settings)
         self.analysis = analysis
@@ -61,7 +61,7 @@ class PanelReport(CytokineDetails):
 
 
 class PeriodReport(GabapentinDetails):
-    def __init__(self, study: PeriodStudy, analysis: PeriodAnalysis, confidence: float) -> None:
+    def __init__(self, study: GabapentinStudy, analysis: PeriodAnalysis, confidence: float) -> None:
         super().__init__(study, {"confidence": confidence})
         self.analysis, self.primary_fit = analysis, analysis.adjusted
 
@@ -71,7 +71,7 @@ class PeriodReport(GabapentinDetails):
 class CurveReport(TheophyllineDetails):
     def __init__(
         self,
-        study: CurveStudy,
+        study: TheophyllineStudy,
         constant: CompartmentFit,
         growing: CompartmentFit | None,
         ranking: Ranking,

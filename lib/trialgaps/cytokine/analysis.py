@@ -13,7 +13,7 @@ from trialgaps.arrays import Floats, Integers, unlog
 from trialgaps.cytokine.design import Panel
 from trialgaps.cytokine.model.effects import LEVELS, PanelModel
 from trialgaps.cytokine.model.methods import PanelAnalysis, analyse_panel
-from trialgaps.cytokine.read.study import PanelStudy
+from trialgaps.cytokine.read.study import CytokineStudy
 from trialgaps.export import long_layout, on_rows, result_rows
 from trialgaps.stats.pool import contrast_names, with_adjusted_p
 
@@ -21,7 +21,7 @@ DEFAULT = "censored_regression"
 MOST_COMPARED = 4  # comparisons that every method is run for
 
 
-class CytokineAnalysis(Analysis[PanelStudy]):
+class CytokineAnalysis(Analysis[CytokineStudy]):
     method = "Censored regression"
 
     @property

@@ -12,7 +12,7 @@ from trialgaps.gabapentin.design import Periods
 from trialgaps.gabapentin.model.methods import PeriodAnalysis, analyse_periods, fit_adjusted_means
 from trialgaps.gabapentin.model.rhythm import RhythmFit
 from trialgaps.gabapentin.model.splitplot import change_scores, period_terms, split_plot
-from trialgaps.gabapentin.read.study import PeriodStudy
+from trialgaps.gabapentin.read.study import GabapentinStudy
 from trialgaps.stats.pool import contrast_names, pool, t_inference
 
 METHODS = {
@@ -26,7 +26,7 @@ METHODS = {
 }
 
 
-class GabapentinAnalysis(Analysis[PeriodStudy]):
+class GabapentinAnalysis(Analysis[GabapentinStudy]):
     @property
     def trial(self) -> Periods:
         return self.study.trial

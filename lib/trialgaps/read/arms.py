@@ -79,7 +79,7 @@ ARM = Arm("group", "Arm")
 def _likeliest(trial: Trial, tiers: Tiers) -> Tiers:
     """The columns that could hold the arms, with a warning if the choice between them matters."""
     table, columns = trial.table, list(dict.fromkeys(column for tier in tiers for column in tier))
-    if not columns or re.fullmatch("trt(?:01)?[pa]", names.stem(columns[0])) or columns[0] == "ARM":
+    if not columns or names.is_called(columns[0], "trt(?:01)?[pa]") or columns[0] == "ARM":
         return tiers
     controlled = [column for column in columns if _names_a_control(table, column)]
     chosen = (controlled or columns)[0]

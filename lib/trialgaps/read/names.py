@@ -125,6 +125,10 @@ def words(name: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
+def is_called(column: str, pattern: str) -> bool:
+    return bool(re.fullmatch(pattern, stem(column)))
+
+
 def called(columns: Sequence[str], pattern: str) -> list[str]:
     matches = re.compile(pattern).fullmatch
     return [column for column in columns if matches(stem(column))]

@@ -191,7 +191,7 @@ def _by_date(trial: Trial, labels: Sequence[str]) -> Order | None:
     for column in table.free if trial.has("subject") else ():
         if re.search("run|assay|analy|plate|batch|entry|entered|modif|export", names.stem(column)):
             continue
-        if re.fullmatch("ady|[a-z]{2}dy|(?:study|rel)days?", names.stem(column)):
+        if names.is_called(column, "ady|[a-z]{2}dy|(?:study|rel)days?"):
             days: Floats | None = table[column].as_numbers
         elif table[column].are_dates:
             texts = table[column].entries

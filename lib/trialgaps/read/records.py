@@ -78,7 +78,7 @@ def refuse_mixes(trial: AnyTrial) -> AnyTrial:
     """Refuse a file that mixes analytes, specimens or units in a column that the analysis does not use."""
     table = trial.table
     for column in trial.spare:
-        is_unit = bool(re.fullmatch(names.UNIT, names.stem(column))) and len(trial.outcomes) == 1
+        is_unit = bool(names.is_called(column, names.UNIT)) and len(trial.outcomes) == 1
         if not (is_unit or re.fullmatch(_MIXES, column.upper())):
             continue
         rows = ~table[column].missing & trial.has_result & ~event_rows.dose_rows(table)
@@ -136,7 +136,7 @@ def choose(trial: AnyTrial, advice: Callable[[AnyTrial, str], str] | None = None
         return trial.leave_out(again, "with no result, repeating an earlier row")
     splitters = _splitters(trial, key)
     if trial.settings.get("replicates") == "mean":
-        return _average(trial, key, [c for c in splitters if not re.fullmatch(_REPLICATE, names.stem(c))])
+        return _average(trial, key, [c for c in splitters if not names.is_called(c, _REPLICATE)])
     position = int((again & trial.has_result).argmax())
     first = trial.table.cells.index[(key == key[position]).argmax()]
     same = ", ".join(f"{role} {trial.text(role).iloc[position]!r}" for role in roles)
@@ -180,7 +180,7 @@ def _splitters(trial: Trial, key: Integers) -> list[str]:
     table = trial.table
     found = [c for c in table.free if distinct(key, table.level(c)) == len(key)]
     most = max(3 * np.bincount(key).max(), 8)
-    found = [c for c in found if table[c].kinds <= most or re.fullmatch(_REPLICATE, names.stem(c))]
+    found = [c for c in found if table[c].kinds <= most or names.is_called(c, _REPLICATE)]
     return sorted(found, key=lambda column: table[column].kinds)
 
 
@@ -195,7 +195,7 @@ def _remedy(trial: AnyTrial, splitters: list[str], advice: Callable[[AnyTrial, s
     column = splitters[0]
     values = trial.table[column].distinct
     text = f"Column {column!r} tells them apart ({listing(values, 6)})."
-    if mean and re.fullmatch(_REPLICATE, names.stem(column)):
+    if mean and names.is_called(column, _REPLICATE):
         return text + mean
     text += Message(" Choose one, as in ", option("where", f"{column}={values[0]}"), ".")
     if advice:

@@ -245,7 +245,7 @@ def _limit_column(trial: Trial, column: str) -> Floats:
 
 def _dilutions(trial: Trial, role: str) -> list[str]:
     """MSD multiplies its calculated concentration by the sample's dilution, but not its limits."""
-    if not re.fullmatch("detectionlimits?calc(?:low|high)", names.stem(trial.roles.get(role, ""))):
+    if not names.is_called(trial.roles.get(role, ""), "detectionlimits?calc(?:low|high)"):
         return []
     return names.called(trial.table.columns, "dilution(?:factor)?")[:1]
 

@@ -1,7 +1,6 @@
 """The rows and columns that the user asks for: `ignore` and `where`."""
 
 import operator
-import re
 from collections.abc import Callable
 
 import numpy as np
@@ -50,7 +49,7 @@ def where(trial: AnyTrial, check: Callable[[Trial, str, Flags, Flags], None] | N
         passes = _passes(_by_record(whole, column), column, sign, values)
         if column.upper() in ("DVID", "CMT"):  # a dose goes into another compartment than is sampled
             passes |= event_rows.dose_rows(whole)
-        if re.fullmatch(cdisc.ANALYSIS_FLAG, names.stem(column)):  # the baseline is often left unflagged
+        if names.is_called(column, cdisc.ANALYSIS_FLAG):  # the baseline is often left unflagged
             passes |= cdisc.baseline_rows(whole)
         trial.note(
             "Rows",

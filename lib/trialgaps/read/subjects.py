@@ -1,7 +1,5 @@
 """Finding the subjects by the values, so that several samples from one never count as several people."""
 
-import re
-
 import pandas as pd
 
 from trialgaps.errors import Message, option
@@ -34,7 +32,7 @@ class Subject(Role):
         return trial.make("subject", table.cells[parts].agg("-".join, axis=1))
 
     def suits(self, trial: Trial, column: str) -> bool:
-        return not re.fullmatch(VAGUE, names.stem(column)) or repeats(trial, column)
+        return not names.is_called(column, VAGUE) or repeats(trial, column)
 
     def by_values(self, trial: AnyTrial) -> AnyTrial:
         table, current = trial.table, trial.roles.get("subject")
@@ -121,7 +119,7 @@ def _in_the_labels(trial: AnyTrial) -> AnyTrial:
     if _once_each_time(found, found.roles["subject"]) or trial.settings.get("replicates") == "mean":
         why = f"The start of each label names the subject, such as {example}."
         return found.use(column, "Sample", why, instead=True).state(subject=None)
-    if re.fullmatch(VAGUE, names.stem(column)) and "replicates" in trial.settings:
+    if names.is_called(column, VAGUE) and "replicates" in trial.settings:
         raise trial.problem(
             f"several labels in column {column!r} begin alike, such as {example}. If those rows are"
             " replicates of one sample, add ",

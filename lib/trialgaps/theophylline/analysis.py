@@ -27,11 +27,11 @@ from trialgaps.theophylline.model.exposure import Exposure, exposure
 from trialgaps.theophylline.model.lines import DEGREES, fit_lines, ssi_table, subset_rows
 from trialgaps.theophylline.model.mean_curve import usual_times
 from trialgaps.theophylline.model.ranking import METHODS, Ranking, rank_methods, relative_errors
-from trialgaps.theophylline.read.study import CurveStudy
+from trialgaps.theophylline.read.study import TheophyllineStudy
 from trialgaps.theophylline.read.units import units
 
 
-class TheophyllineAnalysis(Analysis[CurveStudy]):
+class TheophyllineAnalysis(Analysis[TheophyllineStudy]):
     @property
     def curves(self) -> Curves:
         return self.study.curves

@@ -6,14 +6,14 @@ import numpy as np
 
 from trialgaps.arrays import Floats
 from trialgaps.bundle import AUTO
-from trialgaps.cirrhosis.read.trial import VisitTrial
+from trialgaps.cirrhosis.read.trial import CirrhosisTrial
 from trialgaps.errors import Message, option
 from trialgaps.read import names, scale
 from trialgaps.read.problems import settled
 from trialgaps.read.trial import Trial
 
 
-def change(trial: VisitTrial) -> VisitTrial:
+def change(trial: CirrhosisTrial) -> CirrhosisTrial:
     """Whether the outcome is a value, or already a change from baseline."""
     column, asked = trial.column("outcome"), trial.settings["outcome_is"]
     name = (
@@ -63,7 +63,7 @@ def _test_against_the_baseline(trial: Trial, name: str, named: bool, later: Floa
         )
 
 
-def logs(trial: VisitTrial) -> VisitTrial:
+def logs(trial: CirrhosisTrial) -> CirrhosisTrial:
     trial = scale.refuse_what_has_no_log(scale.logs(trial, by_default=False))
     if trial.plan.log and (column := trial.roles.get("baseline")):
         trial.table.refuse(settled(trial.baseline) <= 0, column, scale.NO_LOG, ".")

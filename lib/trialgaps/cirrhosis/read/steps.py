@@ -3,18 +3,18 @@
 from functools import partial
 
 from trialgaps.cirrhosis.read import event_table, roles, scale, subjects, visits
-from trialgaps.cirrhosis.read.trial import VisitTrial
+from trialgaps.cirrhosis.read.trial import CirrhosisTrial
 from trialgaps.read import arms, cdisc, codes, covariates, event_rows, exports, records, results, rows, wide
 from trialgaps.read.describe import Reader
 
 
-def _facts_of_subjects(trial: VisitTrial) -> VisitTrial:
+def _facts_of_subjects(trial: CirrhosisTrial) -> CirrhosisTrial:
     """In a mix of analytes, each has a baseline of its own. The mix is then the problem to report."""
     return subjects.by_subject(records.refuse_mixes(trial))
 
 
 READER = Reader(
-    VisitTrial,
+    CirrhosisTrial,
     roles.ROLES,
     required=("subject", "group", "visit", "outcome"),
     occasion="visit",

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Flags, Floats, Integers
+from trialgaps.arrays import Flags, Floats, Integers, first_rows
 from trialgaps.brief import frozen
 from trialgaps.cirrhosis.design import Visits, estimable
 from trialgaps.cirrhosis.read import events, means
 from trialgaps.cirrhosis.read.steps import READER
 from trialgaps.cirrhosis.read.subjects import has_no_baseline
-from trialgaps.cirrhosis.read.trial import VisitTrial
+from trialgaps.cirrhosis.read.trial import CirrhosisTrial
 from trialgaps.errors import count, listing, option
 from trialgaps.files.cells import fold
 from trialgaps.limits import check_imputations, check_size
@@ -27,7 +27,7 @@ from trialgaps.read.trial import Trial
 
 
 @frozen
-class VisitStudy:
+class CirrhosisStudy:
     """A file from a trial with repeated visits after reading: its table, and each subject's outcome at each
     visit.
     """
@@ -65,14 +65,14 @@ class VisitStudy:
         return how_many(f"{planned} after baseline" if trial.from_baseline else planned, kinds, "missing")
 
 
-def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> VisitStudy:
+def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CirrhosisStudy:
     for_everyone = events.strategy_named(settings["strategy"]) is not None  # and so no column's name
     found = READER.describe(sources, {**settings, "strategy": ""} if for_everyone else settings)
     found = replace(found, settings=settings)
     table, schedule = found.table, settled(found.plan.schedule)
     subjects, subject = table.labels(found.roles["subject"])
     check_size(table.name, "patient visits", len(subjects) * len(schedule.after))
-    own_row = np.unique(subject, return_index=True)[1]
+    own_row = first_rows(subject)
     arm = table[found.roles["group"]].positions(found.plan.arms)[own_row]
     owners, terms = {}, {}
     for column in found.plan.covariates:
@@ -118,7 +118,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> VisitStu
     adjusted = covariates.adjusted(list(found.plan.covariates), terms)
     main = list(dict.fromkeys(term_owners[i] for i in design.main))
     by_row = baseline[np.append(subject, who)]
-    return VisitStudy(
+    return CirrhosisStudy(
         table, design, rows[:, held], values, described, strategies, adjusted, by_row, found.plan.change, main
     )
 
@@ -149,7 +149,7 @@ def _independent(
     return {name: values for name, values in terms.items() if name in kept}
 
 
-def _start(found: VisitTrial, baseline: Floats) -> tuple[VisitTrial, Floats]:
+def _start(found: CirrhosisTrial, baseline: Floats) -> tuple[CirrhosisTrial, Floats]:
     """The baseline on the analysis scale. With none, it is zero for all, and drops out of the model."""
     if not np.isnan(baseline).all():
         return found, np.log(baseline) if found.plan.log else baseline

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from trialgaps.cirrhosis.read.trial import VisitTrial
+from trialgaps.cirrhosis.read.trial import CirrhosisTrial
 from trialgaps.errors import count
 from trialgaps.read.problems import settled
 from trialgaps.read.trial import Trial
@@ -16,7 +16,7 @@ def has_no_baseline(trial: Trial) -> bool:
     return not trial.has("baseline") and trial.settings["baseline"].lower() == "none"
 
 
-def baseline_by_flag(trial: VisitTrial) -> VisitTrial:
+def baseline_by_flag(trial: CirrhosisTrial) -> CirrhosisTrial:
     """A flag gives each subject's own baseline, even at a visit that is left out."""
     if trial.flagged is None:
         return trial
@@ -24,7 +24,7 @@ def baseline_by_flag(trial: VisitTrial) -> VisitTrial:
     return replace(trial, by_flag=own.transform("first").where(own.transform("nunique") == 1).to_numpy())
 
 
-def baseline(trial: VisitTrial) -> VisitTrial:
+def baseline(trial: CirrhosisTrial) -> CirrhosisTrial:
     """Each subject's baseline: from its column, or else from its flagged row, or else from the baseline
     visit.
     """
@@ -54,7 +54,7 @@ def baseline(trial: VisitTrial) -> VisitTrial:
     return replace(trial, baseline=np.where(np.isnan(written), at_visit, written))
 
 
-def by_subject(trial: VisitTrial) -> VisitTrial:
+def by_subject(trial: CirrhosisTrial) -> CirrhosisTrial:
     """A baseline or a covariate need only be written once for a subject, in any of its rows."""
     table, who = trial.table, trial["subject"].level
     for column in dict.fromkeys([*trial.plan.covariates, *filter(None, [trial.roles.get("baseline")])]):
@@ -69,7 +69,7 @@ def by_subject(trial: VisitTrial) -> VisitTrial:
     return trial.on(table)
 
 
-def complete(trial: VisitTrial) -> VisitTrial:
+def complete(trial: CirrhosisTrial) -> CirrhosisTrial:
     """Leave out those who lack a covariate, or a baseline that the others have."""
     if trial.baseline is not None and not np.isnan(trial.baseline).all():
         trial = trial.leave_out_subjects(np.isnan(trial.baseline), "baseline value")

@@ -6,7 +6,7 @@ from trialgaps.read.trial import Trial
 
 
 @frozen
-class VisitTrial(Trial):
+class CirrhosisTrial(Trial):
     """A trial that also knows the baseline value of each row's subject."""
 
     written_baseline: Floats | None = None  # in its column

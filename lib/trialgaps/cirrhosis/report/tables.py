@@ -7,7 +7,7 @@ from trialgaps.arrays import Floats, unlog
 from trialgaps.cirrhosis.analysis import AVERAGE, ROUTES, CirrhosisAnalysis
 from trialgaps.cirrhosis.design import STRATEGIES, Visits
 from trialgaps.cirrhosis.model.selection_posterior import Posterior
-from trialgaps.cirrhosis.read.study import VisitStudy
+from trialgaps.cirrhosis.read.study import CirrhosisStudy
 from trialgaps.cirrhosis.report.answer import INFERENCES, PLANS, adjusted_for, arm_name, in_sds
 from trialgaps.cirrhosis.report.warnings import MECHANISMS
 from trialgaps.errors import agree, count, joined, listing
@@ -61,7 +61,7 @@ def dropout_table(trial: Visits) -> pd.DataFrame:
     return pd.DataFrame(columns, pd.Index(trial.visits, name="Visit"))
 
 
-def baseline_table(study: VisitStudy) -> pd.DataFrame:
+def baseline_table(study: CirrhosisStudy) -> pd.DataFrame:
     def describe(values: pd.Series) -> str:
         if values.isin([0, 1]).all():
             return f"{values.sum():.0f} ({values.mean():.1%})"

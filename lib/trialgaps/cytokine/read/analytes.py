@@ -76,7 +76,7 @@ def _warn_of_series(trial: Trial, columns: list[str]) -> None:
 
 
 def may_be_one(name: str) -> bool:
-    return not re.fullmatch(_NOT_ANALYTES, names.stem(name))
+    return not names.is_called(name, _NOT_ANALYTES)
 
 
 def holds_results(trial: Trial, column: str) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import replace
 from functools import partial
 
 from trialgaps.cytokine.read import censoring, doubts, plates, roles, visits, wide
-from trialgaps.cytokine.read.trial import PanelTrial
+from trialgaps.cytokine.read.trial import CytokineTrial
 from trialgaps.errors import Message, option
 from trialgaps.limits import check_panel, check_size, may_be_too_many
 from trialgaps.read import (
@@ -59,7 +59,7 @@ def _order_arms(trial: AnyTrial) -> AnyTrial:
     return arms.order(trial, treated)
 
 
-def _refuse_too_large(trial: PanelTrial) -> PanelTrial:
+def _refuse_too_large(trial: CytokineTrial) -> CytokineTrial:
     name, analyte, imputations = trial.table.name, trial.level("analyte"), trial.settings["imputations"]
     analytes = len(trial.outcomes) * distinct(analyte)
     check_size(name, "analytes", analytes)
@@ -75,8 +75,8 @@ def _refuse_too_large(trial: PanelTrial) -> PanelTrial:
     return trial
 
 
-READER: Reader[PanelTrial] = Reader(
-    PanelTrial,
+READER: Reader[CytokineTrial] = Reader(
+    CytokineTrial,
     roles.ROLES,
     required=("group", "outcome"),
     occasion="period",

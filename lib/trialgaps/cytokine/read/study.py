@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Floats, Integers, by_subject, padded
+from trialgaps.arrays import Floats, Integers, by_subject, first_rows, padded
 from trialgaps.brief import frozen
 from trialgaps.cytokine.design import Panel
 from trialgaps.cytokine.read.steps import READER
@@ -22,7 +22,7 @@ from trialgaps.read.trial import AnyTrial, Trial
 
 
 @frozen
-class PanelStudy:
+class CytokineStudy:
     """A file of assay results after reading: its table, and its samples arranged for analysis."""
 
     table: Table
@@ -78,7 +78,7 @@ class PanelStudy:
         )
 
 
-def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PanelStudy:
+def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CytokineStudy:
     found = _with_absent(_with_known_arms(account_for_the_rest(READER.describe(sources, settings))))
     table, early, crossover = found.table, found.before_treatment, found.crosses
     treated, period = found.keep(~early), found.roles.get("period", "")
@@ -109,7 +109,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PanelStu
     reported = found.measured[np.arange(len(found.outcomes))[:, None], rows]
     compared = _compared(found, samples, rows)
     found, primary = _primary(found, samples, () if crossover else visits)
-    return PanelStudy(
+    return CytokineStudy(
         found.table,
         samples,
         rows,
@@ -271,7 +271,7 @@ def _with_absent(found: AnyTrial) -> AnyTrial:
     there = np.zeros((sample.max() + 1, len(analytes)), dtype=bool)
     there[sample, analyte] = True
     which, lacking = np.nonzero(~there)
-    like = np.unique(sample, return_index=True)[1][which]
+    like = first_rows(sample)[which]
     values = {found.roles["analyte"]: np.array(analytes)[lacking]}
     values |= {column: table.cells[column].to_numpy()[like] for column in (*design, *found.plan.covariates)}
     extra = [(0, 0), (0, len(like))]

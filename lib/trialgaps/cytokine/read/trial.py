@@ -5,7 +5,7 @@ from trialgaps.read.trial import Trial
 
 
 @frozen
-class PanelTrial(Trial):
+class CytokineTrial(Trial):
     """A trial whose subjects may cross between arms."""
 
     @property

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Floats, Integers
+from trialgaps.arrays import Floats, Integers, first_rows
 from trialgaps.brief import frozen
 from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, count
@@ -25,7 +25,7 @@ from trialgaps.read.trial import Trial
 
 
 @frozen
-class PeriodStudy:
+class GabapentinStudy:
     """A file from a trial with two periods after reading: its table, and each subject's series in each
     period.
     """
@@ -50,11 +50,11 @@ class PeriodStudy:
         return how_many(count(len(lost), "planned value"), {"missing": lost}, "missing")
 
 
-def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodStudy:
+def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> GabapentinStudy:
     found = READER.describe(sources, settings)
     table, roles = found.table, found.roles
     subjects, subject = table.labels(roles["subject"])
-    own_row = np.unique(subject, return_index=True)[1]
+    own_row = first_rows(subject)
     periods = settled(found.plan.schedule).labels
     period = table[roles["period"]].positions(periods)
     time, aligned = grid.within_period(found, subject, period)
@@ -115,7 +115,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> PeriodSt
     _check_enough(found, design)
     asked = settings["outliers"]
     threshold = 3.0 if asked is True else None if isinstance(asked, str) or not asked else float(asked)
-    return PeriodStudy(
+    return GabapentinStudy(
         table, recorded, design, rows[..., kept], np.append(measures["outcome"], padding[1:]), threshold
     )
 

@@ -10,18 +10,18 @@ from trialgaps.arrays import Floats, Integers, unlog
 from trialgaps.errors import count
 from trialgaps.gabapentin.design import Periods
 from trialgaps.gabapentin.model.methods import PeriodAnalysis
-from trialgaps.gabapentin.read.study import PeriodStudy
+from trialgaps.gabapentin.read.study import GabapentinStudy
 from trialgaps.page.figures import ARM_STYLES, GREY, IMPUTED, OBSERVED, legend, literal, log_y, panels
 from trialgaps.page.text import number
 
 MOST_LINES = 300  # subjects drawn for each arm
 
 
-def _time(study: PeriodStudy) -> str:
+def _time(study: GabapentinStudy) -> str:
     return literal(study.table.label("time")) if "time" in study.table.roles else ""
 
 
-def _ticks(study: PeriodStudy, times: Floats) -> list[str]:
+def _ticks(study: GabapentinStudy, times: Floats) -> list[str]:
     return [f"{time:g}" if _time(study) else "" for time in times]
 
 
@@ -30,7 +30,7 @@ def _spaced_times(trial: Periods, most: int) -> Integers:
     return np.unique(np.linspace(-1, len(trial.times) - 1, most).round().clip(0).astype(int))
 
 
-def strips(study: PeriodStudy) -> tuple[Figure, str]:
+def strips(study: GabapentinStudy) -> tuple[Figure, str]:
     trial = study.recorded
     shown = _spaced_times(trial, 7)
     figure, all_axes = panels(1, 2, 3.3, sharey=True)
@@ -60,7 +60,7 @@ def strips(study: PeriodStudy) -> tuple[Figure, str]:
     )
 
 
-def gap_map(study: PeriodStudy, analysis: PeriodAnalysis) -> tuple[Figure, str]:
+def gap_map(study: GabapentinStudy, analysis: PeriodAnalysis) -> tuple[Figure, str]:
     trial, kept = study.recorded, len(study.trial.times)
     state, colors = 1 * trial.gaps, [OBSERVED, "#E4E4E4", IMPUTED]
     state[..., :kept] += 2 * analysis.outliers
@@ -101,7 +101,7 @@ def gap_map(study: PeriodStudy, analysis: PeriodAnalysis) -> tuple[Figure, str]:
     return figure, f"A map of subjects by time, in which {(state == 1).mean():.0%} of values are missing."
 
 
-def rhythms(study: PeriodStudy, course: Floats, gaps: Floats) -> tuple[Figure, str]:
+def rhythms(study: GabapentinStudy, course: Floats, gaps: Floats) -> tuple[Figure, str]:
     """Each arm's mean at each time, above the share of its series that lack that time."""
     trial = study.trial
     figure, all_axes = panels(2, 2, 4.4, sharex="col", sharey="row", height_ratios=[3, 2])
@@ -151,7 +151,7 @@ def changes(trial: Periods, analysis: PeriodAnalysis, label: str) -> tuple[Figur
     return figure, f"Each subject's mean in the two periods, joined by a line, for {len(trial.arms)} arms."
 
 
-def one_recipient(study: PeriodStudy, analysis: PeriodAnalysis) -> tuple[Figure, str]:
+def one_recipient(study: GabapentinStudy, analysis: PeriodAnalysis) -> tuple[Figure, str]:
     """The first set's filling of the series whose own donor supplies nearest to half of it."""
     trial, deck = study.trial, analysis.deck
     value = np.where(analysis.outliers, np.nan, trial.value)

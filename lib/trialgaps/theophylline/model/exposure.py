@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Flags, Floats, Integers
+from trialgaps.arrays import Flags, Floats, Integers, first_rows
 from trialgaps.brief import frozen
 from trialgaps.stats.numerics import positive_or_nan
 from trialgaps.stats.pool import combine
@@ -98,7 +98,7 @@ def _mean(groups: Groups, chosen: Flags, logs: Floats) -> Estimate:
     """The mean over subjects. One with several curves counts once."""
     rows = chosen & ~np.isnan(logs)
     person = groups.person[rows]
-    own = _by_person(logs[rows], person)[np.unique(person, return_index=True)[1]]
+    own = _by_person(logs[rows], person)[first_rows(person)]
     n = len(own)
     if n < 2:
         return own[0] if n else np.nan, np.nan, np.nan, n

@@ -14,22 +14,22 @@ from trialgaps.read import clock, event_rows, names, times
 from trialgaps.read.problems import settled
 from trialgaps.read.table import Table
 from trialgaps.theophylline.read.names import spelt_out
-from trialgaps.theophylline.read.trial import CurveTrial
+from trialgaps.theophylline.read.trial import TheophyllineTrial
 
 # NONMEM's date items, and the order of their fields.
 _FIELDS = {"DATE": "mdy", "DAT1": "dmy", "DAT2": "ymd", "DAT3": "ydm"}
 
 
-def read(trial: CurveTrial) -> CurveTrial:
+def read(trial: TheophyllineTrial) -> TheophyllineTrial:
     named = trial.roles.get("planned_time")
     trial = replace(trial, in_hours=bool(clock.mixed_units(trial)), planned_in=(named,) if named else ())
     trial = _with_dates(clock.read(trial))
-    if re.fullmatch("[a-z]{2}tptnum|atptn", names.stem(trial.column("time"))):
+    if names.is_called(trial.column("time"), "[a-z]{2}tptnum|atptn"):
         trial = _only_sorts(trial)
     return _with_planned(trial)
 
 
-def _with_dates(trial: CurveTrial) -> CurveTrial:
+def _with_dates(trial: TheophyllineTrial) -> TheophyllineTrial:
     """Beside a date, a time of day becomes hours from the subject's first date."""
     table, column, time = trial.table, trial.column("time"), settled(trial.time)
     is_clock = bool(table.cells[column].str.fullmatch(r"\d\d?:\d\d(?::\d\d)?").any())
@@ -84,7 +84,7 @@ def _days(table: Table, column: str) -> Floats:
     return table.cells[column].map(dict(zip(labels, days, strict=True))).to_numpy(float)
 
 
-def _only_sorts(trial: CurveTrial) -> CurveTrial:
+def _only_sorts(trial: TheophyllineTrial) -> TheophyllineTrial:
     """CDISC's time point number is there for sorting. Its label says whether it is also the time."""
     table, column, numbers = trial.table, trial.column("time"), settled(trial.time)
     if trial.settings["time"] != AUTO:
@@ -124,7 +124,7 @@ def _only_sorts(trial: CurveTrial) -> CurveTrial:
     return trial
 
 
-def _with_planned(trial: CurveTrial) -> CurveTrial:
+def _with_planned(trial: TheophyllineTrial) -> TheophyllineTrial:
     """The planned times say which samples are missing, and stand in where there is no actual time."""
     table, column, who = trial.table, trial.column("time"), trial.level("subject", "profile")
     named, time = trial.roles.get("planned_time"), settled(trial.time)
@@ -170,7 +170,7 @@ def _wrapped(apart: pd.Series, span: float) -> pd.Series:
     return apart.where(apart.abs() < span, (apart + 12) % 24 - 12)
 
 
-def refuse_several_doses(trial: CurveTrial) -> CurveTrial:
+def refuse_several_doses(trial: TheophyllineTrial) -> TheophyllineTrial:
     """AFRLT counts from the first dose and ARRLT from the latest, so their difference names the dose."""
     table = trial.table
     first, latest = table.standard("AFRLT"), table.standard("ARRLT")

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Floats, Integers
+from trialgaps.arrays import Floats, Integers, first_rows
 from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, Message, joined, listing, option
 from trialgaps.files.cells import fold
@@ -17,8 +17,8 @@ from trialgaps.read.problems import settled
 from trialgaps.read.table import Table
 from trialgaps.theophylline.design import Groups
 from trialgaps.theophylline.read.names import PERIOD, TREATMENT
-from trialgaps.theophylline.read.occasions import curve, samples
-from trialgaps.theophylline.read.trial import CurveTrial
+from trialgaps.theophylline.read.occasions import by_curve, curve, samples
+from trialgaps.theophylline.read.trial import TheophyllineTrial
 
 _PERHAPS = "cohort|route|study|studyid|drug|compound"
 _REFERENCE = r"r|ref|(?:.* )?(?:reference|fasted|fasting|alone|control|normal|healthy|originator)(?: .*)?"
@@ -27,7 +27,7 @@ _PLACEBO = r"\b(?:placebo|pbo|vehicle)\b"
 _WITH_UNIT = r"^([\d.,]+) ?((?:(?:[mμµun]|mc)?(?:g|mol)|ml|i?u|units?)(?: ?/ ?(?:kg|m2|m²))?)$"
 
 
-def _treatments(trial: CurveTrial) -> list[str]:
+def _treatments(trial: TheophyllineTrial) -> list[str]:
     """The columns that are named as the group, or else whose names suggest treatments."""
     table, asked = trial.table, trial.settings["group"]
     if asked.lower() not in (AUTO, "", "none") or table.matching(asked):
@@ -42,7 +42,7 @@ def _split_doses(table: Table, column: str) -> tuple[Table, list[str]]:
     return table.put(column, parts[0].fillna(table.cells[column])), list(units.values())
 
 
-def without_placebo(trial: CurveTrial) -> CurveTrial:
+def without_placebo(trial: TheophyllineTrial) -> TheophyllineTrial:
     """A curve with no drug in it is left out, unless the file shows that a dose was given."""
     table, who, ((low,), (high,)) = trial.table, curve(trial), trial.bounds
     silent = np.isin(who, who[np.isfinite(high) & (settled(trial.time) > 0)]) & ~np.isin(who, who[low > 0])
@@ -66,7 +66,7 @@ def without_placebo(trial: CurveTrial) -> CurveTrial:
     return trial.leave_out(undosed, f"of {what} with no drug in any sample, as on placebo: {which}", advice)
 
 
-def doses(trial: CurveTrial) -> Floats:
+def doses(trial: TheophyllineTrial) -> Floats:
     """Each row's dose. It need only be written once for a curve."""
     table = trial.table
     if not (column := table.roles.get("dose")):
@@ -105,10 +105,10 @@ def doses(trial: CurveTrial) -> Floats:
     return own.to_numpy()
 
 
-def groups(trial: CurveTrial, dose: Floats, first: Integers) -> tuple[CurveTrial, Groups]:
+def groups(trial: TheophyllineTrial, dose: Floats, first: Integers) -> tuple[TheophyllineTrial, Groups]:
     """`first` is a row of each curve."""
     person, column = trial.table.labels(trial.roles["subject"])[1][first], _group_column(trial, dose, first)
-    if column and trial.settings["group"] == AUTO and names.called([column], PERIOD):
+    if column and trial.settings["group"] == AUTO and names.is_called(column, PERIOD):
         trial, column = _from_sequences(trial, column)
     trial = trial.state(group="none")
     labels: tuple[str, ...] = ("",)
@@ -126,7 +126,7 @@ def groups(trial: CurveTrial, dose: Floats, first: Integers) -> tuple[CurveTrial
     return trial, replace(found, period=trial.table.labels(period)[1][first])
 
 
-def _from_sequences(trial: CurveTrial, period: str) -> tuple[CurveTrial, str]:
+def _from_sequences(trial: TheophyllineTrial, period: str) -> tuple[TheophyllineTrial, str]:
     """With periods and no treatments, a sequence such as RT says which treatment each period had."""
     table, (periods, turn) = trial.table, trial.table.labels(period)
     orders = [
@@ -164,7 +164,7 @@ def _levelled(doses: Floats) -> bool:
     return len(np.unique(doses)) <= len(doses) / 2 and doses.max() >= 1.5 * doses.min()
 
 
-def _group_column(trial: CurveTrial, dose: Floats, first: Integers) -> str:
+def _group_column(trial: TheophyllineTrial, dose: Floats, first: Integers) -> str:
     table, asked, who = trial.table, trial.settings["group"], curve(trial)
     if asked.lower() in ("", "none") and not table.matching(asked):
         return ""
@@ -183,7 +183,9 @@ def _group_column(trial: CurveTrial, dose: Floats, first: Integers) -> str:
     return likely[0] if likely else ""
 
 
-def _labelled(trial: CurveTrial, column: str, dose: Floats) -> tuple[CurveTrial, tuple[str, ...], Integers]:
+def _labelled(
+    trial: TheophyllineTrial, column: str, dose: Floats
+) -> tuple[TheophyllineTrial, tuple[str, ...], Integers]:
     """The groups' labels, the reference first, and each row's position among them."""
     trial = trial.merged(column)
     table, asked = trial.table, trial.settings["reference"]
@@ -223,10 +225,10 @@ def _labelled(trial: CurveTrial, column: str, dose: Floats) -> tuple[CurveTrial,
     return trial.with_role("group", column), ordered, spelt[column].positions(ordered)
 
 
-def _guess_reference(trial: CurveTrial, column: str, labels: tuple[str, ...]) -> str:
+def _guess_reference(trial: TheophyllineTrial, column: str, labels: tuple[str, ...]) -> str:
     likely = [label for label in labels if re.fullmatch(_REFERENCE, names.words(label))]
     reference = likely[0] if len(likely) == 1 else labels[0]
-    counted = all(re.search(r"\d", label) for label in labels) and not names.called([column], TREATMENT)
+    counted = all(re.search(r"\d", label) for label in labels) and not names.is_called(column, TREATMENT)
     if len(likely) != 1 and len(labels) > 1 and not (column == trial.roles.get("dose") or counted):
         trial.warn(
             f"{reference} is taken as the reference only because it sorts first by name. Confirm with ",
@@ -236,7 +238,7 @@ def _guess_reference(trial: CurveTrial, column: str, labels: tuple[str, ...]) ->
     return reference
 
 
-def _periods(trial: CurveTrial, group: Integers, column: str) -> str | None:
+def _periods(trial: TheophyllineTrial, group: Integers, column: str) -> str | None:
     """The column of a crossover's periods, unless none can be told from the treatment."""
     table, profile = trial.table, trial.profile
     for name in dict.fromkeys([*names.called(table.columns, PERIOD), *profile]):
@@ -244,7 +246,7 @@ def _periods(trial: CurveTrial, group: Integers, column: str) -> str | None:
         if not determines(curve(trial), level) or determines(trial.level("subject"), level) or name == column:
             continue
         if determines(level, group):
-            if re.fullmatch(PERIOD, names.stem(name)):
+            if names.is_called(name, PERIOD):
                 trial.warn(
                     f"In each {name}, all subjects had the same {column}. A difference between the periods"
                     " therefore cannot be told from a difference between the treatments."
@@ -252,7 +254,7 @@ def _periods(trial: CurveTrial, group: Integers, column: str) -> str | None:
                 return None
             continue
         return name
-    if names.called([column], TREATMENT):
+    if names.is_called(column, TREATMENT):
         trial.warn(
             "No column gives the periods, so the ratio allows for the subject but not for the order of the"
             " treatments. To allow for it, add a column called period."
@@ -260,13 +262,13 @@ def _periods(trial: CurveTrial, group: Integers, column: str) -> str | None:
     return None
 
 
-def _warn_of_amounts(trial: CurveTrial, group: Integers) -> None:
+def _warn_of_amounts(trial: TheophyllineTrial, group: Integers) -> None:
     """One group's curves may follow different doses, which another column or their peaks show."""
     table, who = trial.table, curve(trial)
-    first = np.unique(who, return_index=True)[1]
+    first = first_rows(who)
     sign = ""
     for column in names.called(table.free, "(?:amt|amount|dose)(?:iv|po|oral|sc|im)"):
-        amounts = pd.Series(table[column].as_numbers).groupby(who).max()
+        amounts = by_curve(trial, table[column].as_numbers).max()
         if any(
             _levelled(own[own > 0].to_numpy()) for _, own in amounts.groupby(group[first]) if (own > 0).any()
         ):
@@ -291,7 +293,7 @@ def _warn_of_amounts(trial: CurveTrial, group: Integers) -> None:
         )
 
 
-def _warn_of_others(trial: CurveTrial, dose: Floats, group: Integers, first: Integers) -> None:
+def _warn_of_others(trial: TheophyllineTrial, dose: Floats, group: Integers, first: Integers) -> None:
     """One mean over several doses or treatments describes none of them."""
     table, who = trial.table, curve(trial)
     if trial.settings["group"].lower() in ("", "none"):
@@ -312,8 +314,8 @@ def _warn_of_others(trial: CurveTrial, dose: Floats, group: Integers, first: Int
             or not 1 < level.max() + 1 <= len(first) / 2
         ):
             continue
-        relative = peak / peak.groupby(pd.Series(group).groupby(who).first()).transform("median")
-        own = relative.groupby(pd.Series(level).groupby(who).first()).agg(["min", "max", "median", "size"])
+        relative = peak / peak.groupby(by_curve(trial, group).first()).transform("median")
+        own = relative.groupby(by_curve(trial, level).first()).agg(["min", "max", "median", "size"])
         low, high = own.loc[own["median"].idxmin()], own.loc[own["median"].idxmax()]
         apart = own["size"].min() >= 3 and high["min"] > max(low["max"], 1.5 * low["median"])
         if column in named or (apart and high["median"] > 2.5 * low["median"]):

@@ -12,20 +12,20 @@ from trialgaps.read import names
 from trialgaps.read.event_rows import applies, dose_rows, item, mark_results, without_events
 from trialgaps.read.problems import settled
 from trialgaps.theophylline.read.names import PERIOD
-from trialgaps.theophylline.read.trial import CurveTrial
+from trialgaps.theophylline.read.trial import TheophyllineTrial
 
 
-def samples(trial: CurveTrial) -> CurveTrial:
+def samples(trial: TheophyllineTrial) -> TheophyllineTrial:
     """Apply the marks on the results, and tell reused IDs apart."""
     return _reused(mark_results(trial)) if applies(trial.table) and trial.outcomes else trial
 
 
-def doses(trial: CurveTrial) -> CurveTrial:
+def doses(trial: TheophyllineTrial) -> TheophyllineTrial:
     """A dose row gives its subject's dose and time zero, and is no sample."""
     return without_events(trial, _from_the_dose)
 
 
-def _reused(trial: CurveTrial) -> CurveTrial:
+def _reused(trial: TheophyllineTrial) -> TheophyllineTrial:
     """NONMEM starts a new subject whenever the ID changes, even to one that it has seen before."""
     table, column = trial.table, trial.column("subject")
     labels = table.cells[column]
@@ -51,7 +51,7 @@ def _reused(trial: CurveTrial) -> CurveTrial:
     )
 
 
-def _from_the_dose(trial: CurveTrial, dosed: Flags) -> CurveTrial:
+def _from_the_dose(trial: TheophyllineTrial, dosed: Flags) -> TheophyllineTrial:
     """A curve follows its last dose. Earlier ones may lead up to it, if no curve was sampled among them."""
     table, who, time = trial.table, trial.level("subject", "profile"), settled(trial.time)
 

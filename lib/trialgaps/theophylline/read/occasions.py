@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,19 +14,24 @@ from trialgaps.read import names
 from trialgaps.read.event_rows import dose_rows
 from trialgaps.read.problems import settled
 from trialgaps.theophylline.read.names import PERIOD, TREATMENT
-from trialgaps.theophylline.read.trial import CurveTrial
+from trialgaps.theophylline.read.trial import TheophyllineTrial
 
 # The names of columns that may hold curves, the surest first.
 _CURVES = (PERIOD, f"profile|[a-z]*tptref|dose(?:no|number)|{TREATMENT}", "dose[a-z]{0,4}", "a?visit")
 
 
-def curve(trial: CurveTrial) -> Integers:
+def curve(trial: TheophyllineTrial) -> Integers:
     """A number for each row's curve."""
     trial.column("subject")
     return trial.level("subject", "profile")
 
 
-def samples(trial: CurveTrial) -> pd.DataFrame:
+def by_curve(trial: TheophyllineTrial, values: Any) -> Any:
+    """A value for each row, grouped by curve."""
+    return pd.Series(values).groupby(curve(trial))
+
+
+def samples(trial: TheophyllineTrial) -> pd.DataFrame:
     """The measured samples, by curve and time. Before the results are read, the cells that hold numbers."""
     y = trial.measured[0]
     if trial.low is None:
@@ -34,7 +40,7 @@ def samples(trial: CurveTrial) -> pd.DataFrame:
     return frame.dropna().sort_values(["who", "time"])
 
 
-def named(trial: CurveTrial) -> CurveTrial:
+def named(trial: TheophyllineTrial) -> TheophyllineTrial:
     asked = trial.settings["profile"]
     if asked in ([AUTO], []):
         return trial
@@ -43,7 +49,7 @@ def named(trial: CurveTrial) -> CurveTrial:
     )
 
 
-def _take(trial: CurveTrial, columns: list[str], why: str) -> CurveTrial:
+def _take(trial: TheophyllineTrial, columns: list[str], why: str) -> TheophyllineTrial:
     table = trial.table
     for column in columns:
         if clash := [role for role in ("subject", "time", "outcome") if trial.roles.get(role) == column]:
@@ -59,7 +65,7 @@ def _take(trial: CurveTrial, columns: list[str], why: str) -> CurveTrial:
     return trial.make("profile", [", ".join(own) for own in zip(*parts, strict=True)])
 
 
-def guess(trial: CurveTrial) -> CurveTrial:
+def guess(trial: TheophyllineTrial) -> TheophyllineTrial:
     """Take the columns that split a subject's samples into curves, if their names leave no doubt."""
     if trial.settings["profile"] != [AUTO]:
         return trial
@@ -83,19 +89,19 @@ def guess(trial: CurveTrial) -> CurveTrial:
     )
 
 
-def _candidates(trial: CurveTrial) -> list[str]:
+def _candidates(trial: TheophyllineTrial) -> list[str]:
     columns = filter(None, (*trial.table.free, trial.roles.get("dose")))
     columns = filter(lambda column: column not in ("SS", "II", "ADDL"), columns)  # NONMEM's, of a dose row
     return [column for column in columns if 1 < trial.table[column].kinds <= 12]
 
 
-def refuse_several(trial: CurveTrial) -> CurveTrial:
+def refuse_several(trial: TheophyllineTrial) -> TheophyllineTrial:
     """Any other column that splits a curve may hold periods, or analytes, or something else."""
     table, frame, likely = trial.table, samples(trial), "|".join(_CURVES)
     found = [
         c
         for c in _candidates(trial)
-        if _splits(frame, table.level(c)[frame.index], bool(re.fullmatch(likely, names.stem(c))))
+        if _splits(frame, table.level(c)[frame.index], names.is_called(c, likely))
     ]
     is_replicate = [bool(re.match("rep|dup|well|aliquot|inj", names.stem(column))) for column in found]
     if found and not any(is_replicate):
@@ -123,7 +129,7 @@ def refuse_several(trial: CurveTrial) -> CurveTrial:
     return trial
 
 
-def advice(trial: CurveTrial, column: str) -> str:
+def advice(trial: TheophyllineTrial, column: str) -> str:
     """What else to make of a column that tells repeated rows apart."""
     profile = option("profile", ",".join([*trial.profile, column]))
     return Message(" If it holds periods or doses, add ", profile, ".")
@@ -152,7 +158,7 @@ def _splits(frame: pd.DataFrame, level: Integers, named: bool) -> bool:
     return bool(paired.mean() > 0.3 or (named and (crosses.mean() > 0.3 or rises_again(frame))))
 
 
-def _refuse_restarts(trial: CurveTrial, frame: pd.DataFrame) -> None:
+def _refuse_restarts(trial: TheophyllineTrial, frame: pd.DataFrame) -> None:
     """A sample of day 2 cannot come between two of day 1, unless time starts again each day."""
     table = trial.table
     for column in names.called(table.free, f"(?:study|visit)?day|{'|'.join(_CURVES)}"):

@@ -12,11 +12,11 @@ from trialgaps.read import names, scale
 from trialgaps.read.hidden_limits import Results
 from trialgaps.read.problems import settled
 from trialgaps.read.trial import Trial
-from trialgaps.theophylline.read.occasions import curve, rises_again, samples
-from trialgaps.theophylline.read.trial import CurveTrial
+from trialgaps.theophylline.read.occasions import by_curve, curve, rises_again, samples
+from trialgaps.theophylline.read.trial import TheophyllineTrial
 
 
-def refuse_excreta(trial: CurveTrial) -> None:
+def refuse_excreta(trial: TheophyllineTrial) -> None:
     table = trial.table
     said = {trial.roles["outcome"]: trial.roles["outcome"]}
     for column in names.called(
@@ -32,7 +32,7 @@ def refuse_excreta(trial: CurveTrial) -> None:
             )
 
 
-def refuse_logs(trial: CurveTrial) -> CurveTrial:
+def refuse_logs(trial: TheophyllineTrial) -> TheophyllineTrial:
     if logged := scale.logged_columns(trial):
         raise trial.problem(
             f"column {logged[0]!r} seems to hold logarithms, but areas need the concentrations themselves."
@@ -51,7 +51,7 @@ def blanks_look_low(trial: Trial, own: Results, blank: Flags) -> bool:
     return bool(at_ends and ((own.low > 0) & (own.low < 3 * own.lloq)).any())
 
 
-def refuse_troughs(trial: CurveTrial) -> None:
+def refuse_troughs(trial: TheophyllineTrial) -> None:
     """Samples far apart, then a close run of them on a rise: troughs, and then the curve of a later dose."""
     frame = samples(trial)
     time, y = frame.groupby("who").time, frame.groupby("who").y
@@ -75,7 +75,7 @@ def refuse_troughs(trial: CurveTrial) -> None:
         )
 
 
-def from_the_start(trial: CurveTrial) -> CurveTrial:
+def from_the_start(trial: TheophyllineTrial) -> TheophyllineTrial:
     """Sampling that starts long after time zero follows a later dose. No area before it was measured."""
     who, time = curve(trial), settled(trial.time)
     frame = pd.DataFrame({"who": who, "time": time}).sort_values(["who", "time"])
@@ -100,14 +100,14 @@ def from_the_start(trial: CurveTrial) -> CurveTrial:
     return replace(trial, time=(time - origin).round(9), origin=origin)
 
 
-def planned(trial: CurveTrial) -> Floats:
+def planned(trial: TheophyllineTrial) -> Floats:
     """Each row's planned time since its own dose, or else its actual time."""
     time = settled(trial.time)
     if trial.planned is None:
         return time
     plan = trial.planned.copy()
-    who, times = curve(trial), pd.Series(time).groupby(curve(trial))
-    ahead, span = pd.Series(plan - time).groupby(who).median(), (times.max() - times.min()).median()
+    who, times = curve(trial), by_curve(trial, time)
+    ahead, span = by_curve(trial, plan - time).median(), (times.max() - times.min()).median()
     ahead = ahead[ahead > 0.2 * span]  # these count from an earlier dose
     while len(ahead):  # curves that follow one planned dose share its time, whenever each was really dosed
         alike = ahead[ahead <= ahead.min() + 0.2 * span]
@@ -120,7 +120,7 @@ def planned(trial: CurveTrial) -> Floats:
     return np.where(np.isnan(plan), time, plan).round(9)
 
 
-def without_false_zeros(trial: CurveTrial) -> CurveTrial:
+def without_false_zeros(trial: TheophyllineTrial) -> TheophyllineTrial:
     """No drug vanishes between two high values and comes back."""
     stated, low, high = settled(trial.stated)[0], settled(trial.low).copy(), settled(trial.high).copy()
     frame = pd.DataFrame({"who": curve(trial), "time": settled(trial.time), "y": trial.measured[0]})
@@ -147,7 +147,7 @@ def without_false_zeros(trial: CurveTrial) -> CurveTrial:
     return replace(trial, low=low, high=high)
 
 
-def warn_of_second_doses(trial: CurveTrial) -> None:
+def warn_of_second_doses(trial: TheophyllineTrial) -> None:
     if rises_again(samples(trial)):
         trial.warn(
             "Most curves fall and then rise again, as after a second dose, but each is analysed as following"

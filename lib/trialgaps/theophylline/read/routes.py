@@ -11,9 +11,9 @@ from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, agree, count, listing, option
 from trialgaps.read import names
 from trialgaps.read.problems import settled
-from trialgaps.theophylline.read.occasions import curve, samples
+from trialgaps.theophylline.read.occasions import by_curve, curve, samples
 from trialgaps.theophylline.read.profiles import planned
-from trialgaps.theophylline.read.trial import CurveTrial
+from trialgaps.theophylline.read.trial import TheophyllineTrial
 
 ROUTES = {  # and the words for each. "Intravenous" alone does not say which of the last two it is.
     "oral": "oral|po$|extravascular|ev$|subcut|sc$|intramusc|im$|inhal|nasal|rectal|transderm|subling",
@@ -27,16 +27,17 @@ _IN_WORDS = {
 }
 
 
-def _ends(trial: CurveTrial, group: Integers) -> pd.DataFrame:
+def _ends(trial: TheophyllineTrial, group: Integers) -> pd.DataFrame:
     """Each curve's group, its value before the dose, and its first, highest and last after it."""
     frame = samples(trial)
     after = (planned(trial)[frame.index] > 0) & (frame.time > 0)
     ends = frame[after].groupby("who").y.agg(["first", "max", "last", "size"])
-    ends["level"] = _level_at_first(frame[after], pd.Series(group).groupby(curve(trial)).first())
+    own = by_curve(trial, group).first()
+    ends["level"] = _level_at_first(frame[after], own)
     ends["before"] = frame[~after].groupby("who").y.last()
     known = np.isfinite(settled(trial.high)[0]) & (planned(trial) <= 0)  # if only as below a limit
-    ends["known"] = pd.Series(known).groupby(curve(trial)).any()
-    return ends.assign(group=pd.Series(group).groupby(curve(trial)).first())
+    ends["known"] = by_curve(trial, known).any()
+    return ends.assign(group=own)
 
 
 def _level_at_first(frame: pd.DataFrame, group: pd.Series) -> pd.Series:
@@ -48,7 +49,7 @@ def _level_at_first(frame: pd.DataFrame, group: pd.Series) -> pd.Series:
     return group.map(course.first() / course.max())
 
 
-def routes(trial: CurveTrial, group: Integers) -> tuple[CurveTrial, Any]:
+def routes(trial: TheophyllineTrial, group: Integers) -> tuple[TheophyllineTrial, Any]:
     """Each row's route. A curve that only falls may follow a bolus or a fast tablet, so the user is asked."""
     table, asked, ends = trial.table, trial.settings["route"], _ends(trial, group)
     ends = ends[ends["size"] > 2]
@@ -122,7 +123,7 @@ def _route(text: str) -> str:
     return next((name for name, sign in ROUTES.items() if re.match(sign, names.words(text))), "")
 
 
-def repeated(trial: CurveTrial, group: Integers) -> tuple[CurveTrial, Flags]:
+def repeated(trial: TheophyllineTrial, group: Integers) -> tuple[TheophyllineTrial, Flags]:
     """The rows of curves that follow earlier doses: by the dose rows, or by the drug present at the dose."""
     ends, asked = _ends(trial, group), trial.settings["steady_state"]
     ends = ends[ends.known].assign(start=lambda own: (own.before / own["last"]).fillna(0))

@@ -3,14 +3,14 @@
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Flags, Floats, Integers
+from trialgaps.arrays import Flags, Floats, Integers, first_rows
 from trialgaps.errors import count, listing, option
 from trialgaps.theophylline.read import profiles
 from trialgaps.theophylline.read.occasions import curve
-from trialgaps.theophylline.read.trial import CurveTrial
+from trialgaps.theophylline.read.trial import TheophyllineTrial
 
 
-def planned_only(found: CurveTrial) -> CurveTrial:
+def planned_only(found: TheophyllineTrial) -> TheophyllineTrial:
     """A sheet with two schedules has empty cells where a subject's own schedule has no sample."""
     subject, (slot, times) = curve(found), pd.factorize(profiles.planned(found))
     common = np.bincount(slot, found.has_result) >= max(3, (subject.max() + 1) / 4)
@@ -34,7 +34,7 @@ def _on_another_schedule(taken: Flags) -> Flags:
     return counts @ (counts.T @ counts == 0) > 0
 
 
-def refuse_sparse(found: CurveTrial) -> None:
+def refuse_sparse(found: TheophyllineTrial) -> None:
     """In a sparse design each animal gives a sample or a few, and only their mean has a curve."""
     rows = found.has_result & (profiles.planned(found) > 0)
     sizes, times = np.bincount(curve(found), rows), len(np.unique(profiles.planned(found)[rows]))
@@ -47,7 +47,7 @@ def refuse_sparse(found: CurveTrial) -> None:
         )
 
 
-def absent(found: CurveTrial, group: Integers, labels: tuple[str, ...]) -> tuple[Integers, Floats]:
+def absent(found: TheophyllineTrial, group: Integers, labels: tuple[str, ...]) -> tuple[Integers, Floats]:
     """Planned samples with no row: a row of their curve, and their time. Each group has its own schedule."""
     plan, who, like, times = profiles.planned(found), curve(found), [], []
     for rows in pd.Series(group).groupby(group).indices.values():
@@ -76,7 +76,7 @@ def absent(found: CurveTrial, group: Integers, labels: tuple[str, ...]) -> tuple
     return like_, times_
 
 
-def _absent(found: CurveTrial, subject: Integers, time: Floats, where: str) -> tuple[Integers, Floats]:
+def _absent(found: TheophyllineTrial, subject: Integers, time: Floats, where: str) -> tuple[Integers, Floats]:
     times, which, uses = np.unique(time, return_inverse=True, return_counts=True)
     subjects, none = subject.max() + 1, (np.array([], dtype=int), np.array([]))
     common = uses >= max(subjects / 4, 2)
@@ -132,4 +132,4 @@ def _absent(found: CurveTrial, subject: Integers, time: Floats, where: str) -> t
                 " subject's schedule."
             )
     who, when = np.nonzero(lacking)
-    return np.unique(subject, return_index=True)[1][who], schedule[when]
+    return first_rows(subject)[who], schedule[when]

@@ -6,17 +6,17 @@ from trialgaps.read import cdisc, codes, exports, hidden_limits, records, result
 from trialgaps.read.describe import Reader
 from trialgaps.theophylline.read import clock, nonmem, occasions, profiles
 from trialgaps.theophylline.read.roles import ROLES
-from trialgaps.theophylline.read.trial import CurveTrial
+from trialgaps.theophylline.read.trial import TheophyllineTrial
 
 
-def _records(trial: CurveTrial) -> CurveTrial:
+def _records(trial: TheophyllineTrial) -> TheophyllineTrial:
     """A mix of analytes or doses also shows as repeated rows, so only the first such problem is reported."""
     trial = occasions.refuse_several(clock.refuse_several_doses(records.refuse_mixes(trial)))
     return records.choose(trial, occasions.advice)
 
 
 READER = Reader(
-    CurveTrial,
+    TheophyllineTrial,
     ROLES,
     required=("subject", "time", "outcome"),
     censoring=True,

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Flags, Floats, Integers
+from trialgaps.arrays import Flags, Floats, Integers, first_rows
 from trialgaps.brief import frozen
 from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, Message, count, joined, listing, option
@@ -22,11 +22,11 @@ from trialgaps.theophylline.read import dosing, profiles, routes, sampling
 from trialgaps.theophylline.read.deletions import delete_case
 from trialgaps.theophylline.read.occasions import curve
 from trialgaps.theophylline.read.steps import READER
-from trialgaps.theophylline.read.trial import CurveTrial
+from trialgaps.theophylline.read.trial import TheophyllineTrial
 
 
 @frozen
-class CurveStudy:
+class TheophyllineStudy:
     """A file of drug concentrations after reading: its table, and its samples arranged as curves."""
 
     table: Table
@@ -79,7 +79,7 @@ class CurveStudy:
         )
 
 
-def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStudy:
+def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> TheophyllineStudy:
     found = READER.describe(sources, settings)
     profiles.refuse_excreta(found)
     found = dosing.without_placebo(_timed_samples(found))
@@ -92,7 +92,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStu
     labels, subject = _labels(found)
     check_size(name, "times for one subject", np.bincount(subject).max())
     sampling.refuse_sparse(found)
-    first, dose = np.unique(subject, return_index=True)[1], dosing.doses(found)
+    first, dose = first_rows(subject), dosing.doses(found)
     found, groups = dosing.groups(found, dose, first)
     group = groups.group[subject]
     found, given = routes.routes(found, group)
@@ -131,10 +131,10 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CurveStu
         deleted = count(curves.deleted.sum(), "known value")
         found.note("Results", f"Deleted {deleted} on purpose (case {case}).")
         check_enough(table, curves)
-    return CurveStudy(table, curves, rows, found.planned_in, found.in_hours)
+    return TheophyllineStudy(table, curves, rows, found.planned_in, found.in_hours)
 
 
-def _labels(found: CurveTrial) -> tuple[tuple[str, ...], Integers]:
+def _labels(found: TheophyllineTrial) -> tuple[tuple[str, ...], Integers]:
     """The curves' names, by subject and then profile, and each row's position among them."""
     people, person = found.table.labels(found.roles["subject"])
     if not found.has("profile"):
@@ -144,7 +144,7 @@ def _labels(found: CurveTrial) -> tuple[tuple[str, ...], Integers]:
     return tuple(f"{people[i]}, {profiles_[j]}" for i, j in pairs), position
 
 
-def _with_absent(found: CurveTrial, like: Integers, absent: Floats) -> Table:
+def _with_absent(found: TheophyllineTrial, like: Integers, absent: Floats) -> Table:
     """The table with a row for each absent sample, whose time is written as the file writes it."""
     origin, plan, cells = settled(found.origin), profiles.planned(found), found.table.cells
     column = found.roles.get("planned_time", found.roles["time"])
@@ -158,7 +158,7 @@ def _with_absent(found: CurveTrial, like: Integers, absent: Floats) -> Table:
     return found.table.with_rows(like, values, found.outcomes)
 
 
-def _warn_of_values(found: CurveTrial, curves: Curves) -> None:
+def _warn_of_values(found: TheophyllineTrial, curves: Curves) -> None:
     def which(entries: Flags) -> list[str]:
         return [curves.labels[i] for i in np.setdiff1d(curves.subject, curves.subject[entries])]
 
@@ -204,7 +204,7 @@ def _warn_of_values(found: CurveTrial, curves: Curves) -> None:
         )
 
 
-def _timed_samples(found: CurveTrial) -> CurveTrial:
+def _timed_samples(found: TheophyllineTrial) -> TheophyllineTrial:
     table, outcome, untimed = found.table, found.outcomes[0], np.isnan(settled(found.time))
     (low,), (high,) = found.bounds
     refusals = (
@@ -224,7 +224,7 @@ def _timed_samples(found: CurveTrial) -> CurveTrial:
     return found.leave_out(untimed, "with neither a time nor a result", advice)
 
 
-def _with_results(found: CurveTrial) -> CurveTrial:
+def _with_results(found: TheophyllineTrial) -> TheophyllineTrial:
     """A period that a subject never took is not made up."""
     if not found.has("profile"):
         return found

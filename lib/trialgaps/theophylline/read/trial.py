@@ -6,7 +6,7 @@ from trialgaps.read.trial import Trial
 
 
 @frozen
-class CurveTrial(Trial):
+class TheophyllineTrial(Trial):
     """A trial that also knows when and how each row's dose was given."""
 
     profile: tuple[str, ...] = ()  # the columns that tell a subject's curves apart

@@ -8,7 +8,7 @@ import pandas as pd
 from trialgaps.arrays import Floats
 from trialgaps.read import names, times
 from trialgaps.read.table import Table
-from trialgaps.theophylline.read.study import CurveStudy
+from trialgaps.theophylline.read.study import TheophyllineStudy
 
 _CONCENTRATION = r"(?i:(?:[fpnuµμm]|mc)?(?:g|mol|eq|i?u) ?/ ?[uµμmd]?l)|[fpnuµμm]M"
 _TIME = "(?ai:min(?:ute)?s?|h|hrs?|hours?|d|days?|wks?|weeks?)"
@@ -16,7 +16,7 @@ IN_WORDS = {"min": "minute", "h": "hour", "d": "day", "wk": "week"}
 _SYMBOLS = {1 / 1440: "min", 1 / 24: "h", 1: "d", 7: "wk"}  # by their length in days
 
 
-def concentration_unit(study: CurveStudy) -> str:
+def concentration_unit(study: TheophyllineStudy) -> str:
     """An amount in a volume, such as ng/mL. Empty if none is stated, or if the statements disagree."""
     table, column = study.table, study.table.roles["outcome"]
     beside = f"(?:result|conc|concentration|value|{re.escape(names.stem(column))})?units?"
@@ -28,7 +28,7 @@ def concentration_unit(study: CurveStudy) -> str:
     return found.popitem()[1] if len(found) == 1 else ""
 
 
-def time_unit(study: CurveStudy) -> str:
+def time_unit(study: TheophyllineStudy) -> str:
     """The unit of the times as they were analysed, which reading may have converted. Empty if unknown."""
     table, column = study.table, study.table.roles["time"]
     if study.in_hours:
@@ -42,14 +42,14 @@ def time_unit(study: CurveStudy) -> str:
     return stated.pop() if len(stated) == 1 and as_written else ""
 
 
-def units(study: CurveStudy) -> dict[str, str]:
+def units(study: TheophyllineStudy) -> dict[str, str]:
     """The unit of each measure of exposure, or an empty text."""
     level, time = concentration_unit(study), time_unit(study)
     area = f"{time}·{level}" if level and time else ""
     return {"auc": area, "auc_last": area, "auc_inf": area, "cmax": level, "tmax": time, "half_life": time}
 
 
-def axis_label(study: CurveStudy, role: str) -> str:
+def axis_label(study: TheophyllineStudy, role: str) -> str:
     """What to call the outcome or the time, with its unit if the name lacks it."""
     label, unit = study.table.label(role), time_unit(study) if role == "time" else concentration_unit(study)
     return label if names.words(unit) in names.words(label) else f"{label} ({unit})"
@@ -79,7 +79,7 @@ def _days_in_labels(cells: pd.Series) -> Floats:
     return cells.map(dict(zip(labels, days, strict=True))).to_numpy(float)
 
 
-def _step(study: CurveStudy, written: Floats) -> float:
+def _step(study: TheophyllineStudy, written: Floats) -> float:
     """How far the written times usually advance in one unit of the analysed times."""
     frame = pd.DataFrame({"written": written[study.rows], "analysed": study.curves.time})
     steps = frame.groupby(study.curves.subject).diff().dropna().query("analysed > 0")

@@ -18,7 +18,7 @@ from trialgaps.theophylline.model.compartment import CompartmentFit
 from trialgaps.theophylline.model.completion import Completed
 from trialgaps.theophylline.model.lines import DEGREES, subset_rows
 from trialgaps.theophylline.model.ranking import METHODS, Ranking
-from trialgaps.theophylline.read.study import CurveStudy
+from trialgaps.theophylline.read.study import TheophyllineStudy
 from trialgaps.theophylline.read.units import axis_label
 
 MOST_SUBJECTS = 12
@@ -38,7 +38,7 @@ def which_subjects(curves: Curves) -> str:
     return f" Of the {len(curves.labels):,} curves, {which} are shown one by one."
 
 
-def overview(study: CurveStudy) -> tuple[Figure, str]:
+def overview(study: TheophyllineStudy) -> tuple[Figure, str]:
     curves, shown = study.curves, featured(study.curves)
     figure, (top, strip) = panels(2, 1, 5.4, sharex=True, height_ratios=[3, 2.2])
     _spaghetti(top, curves)
@@ -62,7 +62,7 @@ def overview(study: CurveStudy) -> tuple[Figure, str]:
     return figure, alt
 
 
-def boxes(study: CurveStudy) -> tuple[Figure, str]:
+def boxes(study: TheophyllineStudy) -> tuple[Figure, str]:
     curves, shown = study.curves, featured(study.curves)
     figure, (axes,) = panels(height=0.9 + 0.2 * len(shown))
     rows = np.isin(curves.subject, shown)
@@ -79,7 +79,7 @@ def boxes(study: CurveStudy) -> tuple[Figure, str]:
     )
 
 
-def subset_fits(study: CurveStudy) -> tuple[Figure, str]:
+def subset_fits(study: TheophyllineStudy) -> tuple[Figure, str]:
     curves = study.curves
     figure, all_axes = panels(1, 3, 3, sharey=True)
     shown = featured(curves)
@@ -124,7 +124,7 @@ def scores(ranking: Ranking, outcome: str) -> tuple[Figure, str]:
     )
 
 
-def completed_curves(study: CurveStudy, completed: Completed, confidence: float) -> tuple[Figure, str]:
+def completed_curves(study: TheophyllineStudy, completed: Completed, confidence: float) -> tuple[Figure, str]:
     curves, shown = study.curves, featured(study.curves)
     rows = -(-len(shown) // 3)
     figure, all_axes = panels(rows, 3, 1 + 1.55 * rows, sharex=True, sharey=True)
@@ -173,7 +173,7 @@ def _log_axis(axes: Axes, curves: Curves) -> None:
     axes.yaxis.set_minor_formatter("")
 
 
-def by_group(study: CurveStudy, completed: Completed, names: list[str]) -> tuple[Figure, str]:
+def by_group(study: TheophyllineStudy, completed: Completed, names: list[str]) -> tuple[Figure, str]:
     figure, all_axes = panels(1, 2, 3.1)
     for name, course, (color, marker) in zip(
         names, group_courses(study.curves, completed), cycle(ARM_STYLES)
