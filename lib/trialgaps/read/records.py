@@ -78,7 +78,7 @@ def refuse_mixes(trial: AnyTrial) -> AnyTrial:
     """Refuse a file that mixes analytes, specimens or units in a column that the analysis does not use."""
     table = trial.table
     for column in trial.spare:
-        is_unit = bool(names.is_called(column, names.UNIT)) and len(trial.outcomes) == 1
+        is_unit = names.is_called(column, names.UNIT) and len(trial.outcomes) == 1
         if not (is_unit or re.fullmatch(_MIXES, column.upper())):
             continue
         rows = ~table[column].missing & trial.has_result & ~event_rows.dose_rows(table)
