@@ -103,3 +103,10 @@ def browser():
         pytest.skip("no Chromium on the PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=BROWSER)
+
+
+@pytest.fixture
+def shown(monkeypatch):
+    bundles = []
+    monkeypatch.setattr("trialgaps.page.text.display", lambda bundle, **_: bundles.append(bundle))
+    return bundles

@@ -8,7 +8,6 @@ import tomllib
 from dataclasses import is_dataclass
 
 import nbformat
-import numpy as np
 import pandas as pd
 import papermill
 import pytest
@@ -39,13 +38,6 @@ def names(source):
     given |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
     given |= {node.asname or node.name for node in nodes if isinstance(node, ast.alias)}
     return {node.id for node in nodes if isinstance(node, ast.Name)} - given - set(dir(builtins)), given
-
-
-@pytest.fixture
-def shown(monkeypatch):
-    bundles = []
-    monkeypatch.setattr("trialgaps.page.text.display", lambda bundle, **_: bundles.append(bundle))
-    return bundles
 
 
 @each_notebook
@@ -186,46 +178,6 @@ def test_a_simulation_setting_is_refused_where_it_would_do_nothing(tmp_path):
         tg.analyse("cytokine", "copper", subjects=50).save(tmp_path / "out")
     with pytest.raises(tg.InputError, match="trials must be 10 or more"):
         tg.analyse("cytokine", trials=0)
-
-
-@pytest.mark.parametrize(
-    ("answer", "outcome"),
-    [
-        (..., "No answer yet"),
-        ([..., 2], "No answer yet"),
-        ([41.5, 2.005], "That is right"),
-        (pd.Series([41.5, 2]), "That is right"),
-        ([40, 2], "Not yet. Your answer is 40.00, 2.000. Think."),
-        ([np.nan, 2], "Not yet"),
-        (3, "Not yet. The answer should be 2 numbers"),
-        ("<b>", "Not yet. The answer should be 2 numbers"),
-    ],
-)
-def test_a_check_judges_an_answer_without_giving_it_away(answer, outcome, shown):
-    tg.check(answer, [41.5, 2], hint="Think.")
-    assert shown[0]["text/plain"].startswith(outcome) and "41" not in shown[0]["text/html"]
-
-
-@pytest.mark.parametrize(
-    ("by_hand", "library", "agrees"),
-    [
-        (1, 1 + 1e-9, True),
-        (1, 1.001, False),
-        ([1, np.nan], [1, np.nan], True),
-        ([1, np.nan], [1, 2], False),
-        (np.nan, np.nan, False),
-        ([1, 1], 1, False),
-    ],
-)
-def test_a_comparison_can_fail(by_hand, library, agrees, shown):
-    tg.compare(by_hand, library, "the mean")
-    assert shown[0]["text/plain"].startswith("Agrees" if agrees else "Does not agree")
-
-
-def test_an_explanation_is_folded_and_keeps_text_as_text(shown):
-    tg.explain("It is <i>42</i>.", table=pd.DataFrame({"n": [42]}))
-    folded = BeautifulSoup(shown[0]["text/html"], "html.parser").select_one("details:not([open])")
-    assert "<i>42</i>" in folded.text and folded.select("table") and "42" not in shown[0]["text/plain"]
 
 
 def test_the_page_opens_with_the_verdict_and_folds_the_appendix():
