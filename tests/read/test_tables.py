@@ -148,6 +148,7 @@ def test_visits_go_in_time_order():
     assert_allclose(times_of(["Week 10", "Week 2", "Baseline", "Screening", "Day 28"]), [10, 2, 0, -1, 4])
     assert_allclose(times_of(["bdi.2m", "bdi.pre", "bdi.12m"]), [2, 0, 12])
     assert_allclose(times_of(["Baseline (day 1)", "Week 2 pre", "Post-baseline week 4"]), [0, 2, 4])
+    assert_allclose(times_of(["hs_crp_baseline", "hs_crp_18m", "hs_crp_1y"]), [0, 1.5, 1])
     assert times_of(["Visit 3", "Week 2"]) is None
 
 

@@ -13,13 +13,17 @@ COVARIANCES = {  # of an MMRM, under the names that R's mmrm gives them
 }
 INFERENCES = ("satterthwaite", "kenward_roger", "sandwich")
 _ALSO = {
+    "kenwardroger": "kenward_roger",
+    # SAS's
     "un": "us",
     "ante1": "adh",
     "arh1": "ar1h",
     "kr": "kenward_roger",
     "satterth": "satterthwaite",
-}  # SAS's
-_ALSO |= {"kenwardrogerlinear": "kenward_roger", "empiricalbiasreduced": "sandwich"}  # mmrm's
+    # mmrm's
+    "kenwardrogerlinear": "kenward_roger",
+    "empiricalbiasreduced": "sandwich",
+}
 MOST_DRAWS = 20_000
 
 
@@ -29,9 +33,5 @@ def _letters(text: str) -> str:
 
 def code_for(text: str) -> str:
     """A covariance or a kind of inference under our name, however it is written."""
-    codes = (
-        {_letters(name): code for code, name in COVARIANCES.items()}
-        | _ALSO
-        | {"kenwardroger": "kenward_roger"}
-    )
+    codes = {_letters(name): code for code, name in COVARIANCES.items()} | _ALSO
     return codes.get(_letters(text), _letters(text))

@@ -79,8 +79,3 @@ class Finding:
 def mean_with_se(values: pd.Series, places: int = 2) -> str:
     """The mean over simulated trials, with its Monte Carlo standard error."""
     return with_se(values.mean(), values.sem(), places)
-
-
-def table_of_rows(rows: Mapping[Any, Any]) -> pd.DataFrame:
-    """A table from each row's label and cells. Labels that are pairs group the rows under headings."""
-    return pd.DataFrame.from_dict(rows, orient="index")

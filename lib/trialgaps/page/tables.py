@@ -16,8 +16,8 @@ PAGE, PADDING, LONGEST_WORD = 104, 2.7, 24  # widths, in characters
 _WIDE = re.compile("[WM@ЖШЩЮ\u2e80-\U0001faff]")  # and all of Chinese, Japanese and Korean
 
 
-def from_rows(rows: Mapping[Any, Mapping[Any, object]]) -> pd.DataFrame:
-    """A table from each row's label and its cells by column."""
+def from_rows(rows: Mapping[Any, Any]) -> pd.DataFrame:
+    """A table from each row's label and cells. Labels that are pairs group the rows under headings."""
     return pd.DataFrame.from_dict(rows, orient="index")
 
 

@@ -66,11 +66,11 @@ class Arm(Role):
 
     def could_be(self, trial: Trial) -> list[str]:
         table = trial.table
-        return [c for c in table.free if 1 < table[c].kinds <= 6 and self.is_given(trial, table.level(c))]
+        return [c for c in table.free if 1 < table[c].kinds <= 6 and self.is_given(trial, c)]
 
-    def is_given(self, trial: Trial, level: Integers) -> bool:
-        """Whether these levels fall on the rows as an allocation to arms would."""
-        return not trial.has("subject") or determines(trial.level("subject"), level)
+    def is_given(self, trial: Trial, column: str) -> bool:
+        """Whether a column's labels fall on the rows as an allocation to arms would."""
+        return not trial.has("subject") or trial.is_per_subject(column)
 
 
 ARM = Arm("group", "Arm")

@@ -11,7 +11,6 @@ from trialgaps.arrays import Flags
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, agree, count, joined, listing, option
 from trialgaps.read import names
-from trialgaps.read.facts import determines
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
 
@@ -213,7 +212,7 @@ def warn_of_flags(trial: AnyTrial) -> AnyTrial:
             "Its name suggests that it marks who is analysed, and it holds yes or no. It leaves nobody out"
             " unless the parameter where names it.",
         )
-        if trial.has("subject") and determines(trial.level("subject"), table.level(column)):
+        if trial.is_per_subject(column):
             n, unit = trial.text("subject")[rows].nunique(), "subject"
         else:
             n, unit = (rows & counted).sum(), "result"

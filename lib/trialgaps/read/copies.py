@@ -22,7 +22,7 @@ def by_visit(trial: Trial, labels: Sequence[str]) -> Floats:
 def without_copied_visit(trial: AnyTrial, first: str | None, primary: str | None) -> AnyTrial:
     """A visit such as Endpoint may only repeat each subject's last value, which hides the dropout."""
     column = trial.occasion
-    labels = trial.table.labels(column)[0]
+    labels = trial.visit_labels
     if not trial.has("subject") or not 2 < len(labels) <= 30:
         return trial
     found = times.moments(labels, column)

@@ -10,6 +10,7 @@ from trialgaps.bundle import AUTO
 from trialgaps.errors import count, listing, option
 from trialgaps.limits import check_size
 from trialgaps.read import names, results, status
+from trialgaps.read.facts import is_beyond
 from trialgaps.read.trial import AnyTrial, Trial
 
 _CATEGORY = (
@@ -85,7 +86,7 @@ def _refuse_censored(trial: Trial, column: str, remedy: str) -> None:
                 (values < table[other].as_numbers) if role == "lloq" else (values > table[other].as_numbers)
             )
         elif status.is_status(trial, other, column):
-            beyond = beyond | np.isin(status.read(trial, other, values), ["<", ">"])
+            beyond = beyond | is_beyond(status.read(trial, other, values))
     if not beyond.any() or table[column].is_text:  # bands such as <65 and >=65 are categories
         return
     raise trial.problem(

@@ -13,7 +13,6 @@ from typing import Any, Generic
 
 from trialgaps.brief import frozen
 from trialgaps.read import event_rows, rows
-from trialgaps.read.facts import determines
 from trialgaps.read.join import join
 from trialgaps.read.problems import Problems
 from trialgaps.read.roles import Role, assign
@@ -79,7 +78,6 @@ def account_for_the_rest(trial: AnyTrial) -> AnyTrial:
     )
     free = trial.table.free
     trial = trial.use([c for c in free if table[c].kinds < 2], "Not used", "It is the same in every row.")
-    if trial.has("subject"):
-        fixed = [c for c in free if determines(trial.level("subject"), table.level(c))]
-        trial = trial.use(fixed, "Not used", "It has one value for each subject, and no parameter names it.")
+    why = "It has one value for each subject, and no parameter names it."
+    trial = trial.use(filter(trial.is_per_subject, free), "Not used", why)
     return trial.use(free, "Not used", "No parameter names it, and no use for it was recognised.")

@@ -50,7 +50,7 @@ class Column:
     @property
     def distinct(self) -> list[str]:
         """Each different cell once, in the order of the rows."""
-        return self._factors[1].tolist()
+        return np.asarray(self._factors[1]).tolist()  # several times as fast as an index of text would be
 
     @property
     def kinds(self) -> int:
@@ -91,7 +91,7 @@ class Column:
     @property
     def beyond(self) -> Flags:
         """The rows that are marked as beyond a limit."""
-        return np.isin(self.marks, ["<", ">"])
+        return is_beyond(self.marks)
 
     @cached_property
     def both_ways(self) -> Floats:
@@ -171,6 +171,10 @@ def determines(key: Integers, other: Integers) -> bool:
 def _is_among(words: frozenset[str], numbers: set[float | None], cell: str) -> bool:
     cell = tidy(cell).casefold()
     return cell in words or bool(numbers and numbers & set(readings(cell)))
+
+
+def is_beyond(marks: Any) -> Flags:
+    return np.isin(marks, ["<", ">"])
 
 
 def decimal_marks(point: Floats, comma: Floats) -> set[str]:

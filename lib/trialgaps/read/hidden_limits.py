@@ -73,11 +73,12 @@ def warn_of_fractions(trial: AnyTrial) -> AnyTrial:
 
 def warn_of_blanks(trial: AnyTrial, look_low: Callable[[Trial, Results, Flags], bool]) -> AnyTrial:
     """`look_low` is the paper's own test of whether an analyte's blanks hide low results."""
+    obtained = trial.has_result
     found = [
         own.name
         for own in (by_analyte(trial) if trial.settings["blank"] == AUTO else ())
         if not own.any_below
-        and (blank := _many_blanks(trial, own)) is not None
+        and (blank := _many_blanks(trial, own, obtained)) is not None
         and look_low(trial, own, blank)
     ]
     if found:
@@ -92,12 +93,12 @@ def warn_of_blanks(trial: AnyTrial, look_low: Callable[[Trial, Results, Flags], 
     return trial
 
 
-def _many_blanks(trial: Trial, own: Results) -> Flags | None:
+def _many_blanks(trial: Trial, own: Results, obtained: Flags) -> Flags | None:
     blank, few = np.isinf(own.low) & np.isinf(own.high), max(3, 0.04 * len(own.rows))
     if blank.sum() < few:
         return None
     if len(trial.outcomes) == 1:
         blank &= [cell.casefold() in BLANK for cell in trial.table.cells[trial.outcomes[0]].iloc[own.rows]]
     else:  # a sample that is blank for every analyte was lost
-        blank &= trial.has_result[own.rows]
+        blank &= obtained[own.rows]
     return blank if blank.sum() >= few else None

@@ -74,8 +74,7 @@ def add_columns(
     table, other, renamed = trial.table, found.other, renamed or {}
     for topic, note in other.reading.notes[1:]:
         trial.note(topic, f"In {other.name}: {note}")
-    for doubt in other.warnings:
-        trial.warn(doubt)
+    table.warnings.extend(other.warnings)
     brought = []
     for column in other.cells.columns.drop(list(found.keys.values())):
         text = np.where(found.rows < 0, "", other.cells[column].to_numpy()[found.rows])

@@ -30,7 +30,7 @@ class Order:
 def settle(trial: Trial, first: str | None) -> Order | None:
     """The order of the visits, or None if nothing shows it. `first` is the baseline, if the user named it."""
     column = trial.occasion
-    labels = trial.table.labels(column)[0]
+    labels = trial.visit_labels
     if asked := trial.settings.get("visit_order"):
         return Order(_as_asked(labels, asked, first), "the parameter visit_order")
     moments = dict(zip(labels, times.moments(labels, column), strict=True))

@@ -1,4 +1,4 @@
-"""The plan: every choice that was made in reading a file, each with its reason."""
+"""The plan for a file: its shape, roles, schedule and scale, each choice with its reason."""
 
 from collections.abc import Mapping
 from dataclasses import field

@@ -15,6 +15,7 @@ from trialgaps.errors import InputError, count, listing, option, suggestion
 from trialgaps.files.cells import BLANK, NO_RESULT, bare, readings, split_result
 from trialgaps.files.units import is_unit
 from trialgaps.read import names, status
+from trialgaps.read.facts import is_beyond
 from trialgaps.read.roles import Role
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
@@ -127,7 +128,7 @@ def _bounds(
     marks, value = _parse(trial, column)
     for limit in (lloq, uloq):  # 5.300000190734863 is the limit 5.3, after single precision
         value = np.where(np.abs(value - limit) < 2e-7 * np.abs(limit), limit, value)
-    written = np.isin(marks, ["<", ">"])
+    written = is_beyond(marks)
     below, above = marks == "<", marks == ">"
     said = status.read(trial, flags, value) if flags else np.full(len(value), "")
     if flags:

@@ -6,7 +6,7 @@ from trialgaps.bundle import AUTO
 from trialgaps.errors import listing
 from trialgaps.limits import LIMITS
 from trialgaps.read import names
-from trialgaps.read.facts import determines, distinct
+from trialgaps.read.facts import distinct
 from trialgaps.read.trial import AnyTrial, Step, Trial
 
 Tiers = list[list[str]]  # columns, the likeliest first; those in one list are equally likely
@@ -33,7 +33,7 @@ class Role:
         return True
 
     def suggested(self, trial: Trial) -> Tiers:
-        """The columns whose names suit the role."""
+        """The columns whose names suit the role. A kind of role may warn of one that it passes over."""
         sure = names.suggested(self.name, self.within_reach(trial), 2)
         others = names.suggested(self.name, trial.spare, spelt_out=self.spelt_out)
         return sure + [tier for tier in others if tier not in sure]
@@ -50,6 +50,7 @@ class Role:
         return not trial.table[column].missing.all() and self.suits(trial, column)
 
     def confirmed(self, trial: Trial, tiers: Tiers) -> Tiers:
+        """Those that the values confirm. A kind of role may choose among them, and warn that it did."""
         return [kept for tier in tiers if (kept := [c for c in tier if self.confirms(trial, c)])]
 
     def is_open(self, trial: Trial) -> bool:
@@ -95,7 +96,7 @@ class Role:
     def could_be(self, trial: Trial) -> list[str]:
         """The free columns that vary within subjects."""
         free = trial.table.free if trial.has("subject") else []
-        return [c for c in free if not determines(trial.level("subject"), trial.table.level(c))]
+        return [c for c in free if not trial.is_per_subject(c)]
 
 
 def assign(

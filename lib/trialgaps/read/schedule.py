@@ -11,7 +11,6 @@ from trialgaps.errors import InputError, listing, suggestion
 from trialgaps.files.cells import fold
 from trialgaps.limits import LIMITS
 from trialgaps.read import copies, names, subjects, times
-from trialgaps.read.facts import determines
 from trialgaps.read.order import Order, with_evidence
 from trialgaps.read.plan import Schedule
 from trialgaps.read.problems import settled
@@ -40,7 +39,7 @@ class Occasion(Role):
         facts, stem = trial.table[column], names.stem(column)
         plain, few = stem in self.plain, facts.kinds <= LIMITS["visits"][0]
         if trial.has("subject") and subjects.repeats(trial, trial.roles["subject"]):
-            return not determines(trial.level("subject"), facts.level) and (plain or few)
+            return not trial.is_per_subject(column) and (plain or few)
         return plain or stem == "phase" or (few and facts.kinds > 1 and _timed(trial, column, counted=True))
 
     def by_values(self, trial: AnyTrial) -> AnyTrial:
@@ -116,7 +115,7 @@ def label_for(trial: Trial, text: str) -> str | None:
     column = trial.occasion
     if (rows := trial.table[column].holds(text)).any():
         return str(trial.table.cells[column][rows].iloc[0])
-    labels, wanted = trial.table.labels(column)[0], times.tokens(text)
+    labels, wanted = trial.visit_labels, times.tokens(text)
     near = [x for x in labels if times.tokens(x) == wanted]  # WEEK12 for Week 12
     if not near:  # Week 12 for the column score_week12, or the event week_12_arm_1
         longer = [x for x in labels if column in trial.table.made or "_arm_" in x]
@@ -127,12 +126,12 @@ def label_for(trial: Trial, text: str) -> str | None:
 
 
 def named(trial: Trial, parameter: str) -> str | None:
-    asked, column = trial.settings[parameter], trial.occasion
+    asked = trial.settings[parameter]
     if fold(asked) in (AUTO, ""):
         return None
     if (label := label_for(trial, asked)) or (fold(asked) == "none" and parameter == "baseline_visit"):
         return label
-    labels = trial.table.labels(column)[0]
+    labels = trial.visit_labels
     raise InputError(
         f"{parameter} is {asked!r}, but the labels are"
         f" {listing(map(repr, labels))}.{suggestion(asked, labels)}"

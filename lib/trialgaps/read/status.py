@@ -11,7 +11,7 @@ from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, option
 from trialgaps.files.cells import ABOVE, BELOW, NO, NO_RESULT, YES, bare, fold, split_result, tidy
 from trialgaps.read import names
-from trialgaps.read.facts import determines
+from trialgaps.read.facts import is_beyond
 from trialgaps.read.roles import Role
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
@@ -72,7 +72,7 @@ def is_status(trial: Trial, column: str, outcome: str) -> bool:
 
 def _has_marks(table: Table, column: str) -> bool:
     """Whether some cell says beyond a limit. Negative may be the result of any other test."""
-    marks = np.isin(_words(table, column), ["<", ">"])
+    marks = is_beyond(_words(table, column))
     return bool((marks & ~table.cells[column].str.lower().str.startswith("neg")).any())
 
 
@@ -101,11 +101,10 @@ def _holds_bands(trial: Trial, column: str) -> bool:
     """A covariate's bands, such as <65: every row has one, or each subject keeps theirs over many rows."""
     table, cells = trial.table, trial.table.cells[column]
     numbered = cells.str.contains(r"\d")
-    if not numbered[np.isin(_words(table, column), ["<", ">"])].all():
+    if not numbered[is_beyond(_words(table, column))].all():
         return False
-    who = trial.level("subject")
-    own = trial.has("subject") and len(who) > 3 * (who.max() + 1) and determines(who, table.level(column))
-    return bool(own or numbered.all())
+    own = trial.is_per_subject(column) and trial.size > 3 * trial["subject"].kinds
+    return own or bool(numbered.all())
 
 
 def column_for(trial: Trial, outcome: str, own: str | None) -> str | None:
@@ -130,7 +129,7 @@ def warn_of_unused(trial: AnyTrial) -> AnyTrial:
         return trial
     table, measured = trial.table, trial.measured
     suspects = [c for c in _unused_words(trial) if _has_marks(table, c) and (_words(table, c) != "<").any()]
-    suspects = [c for c in suspects if not np.isnan(measured[:, np.isin(_words(table, c), ["<", ">"])]).all()]
+    suspects = [c for c in suspects if not np.isnan(measured[:, is_beyond(_words(table, c))]).all()]
     for column in trial.spare if len(trial.outcomes) == 1 else ():
         if (codes := _codes(table, column)) is not None:
             marked = [(codes == code) & ~np.isnan(measured[0]) for code in (0, 1)]

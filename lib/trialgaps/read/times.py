@@ -125,8 +125,8 @@ def _without_shared_numbers(parts: list[list[str]]) -> list[list[str]]:
 
 
 def _m_is_minutes(words: Iterable[str]) -> bool:
-    """As in 30 m beside 1 h, where nothing is in days or weeks."""
-    units = set(map(DAYS.get, words))
+    """As in 30 m beside 1 h, where nothing is in days or weeks. The hs of hs-CRP is no unit."""
+    units = {DAYS.get(word) for word in words if word != "hs"}
     return DAYS["hour"] in units and not units & {1, 7}
 
 

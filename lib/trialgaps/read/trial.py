@@ -10,7 +10,7 @@ import pandas as pd
 from trialgaps.arrays import Flags, Floats, Integers
 from trialgaps.brief import frozen
 from trialgaps.errors import InputError, count, listing, named_rows
-from trialgaps.read.facts import Column
+from trialgaps.read.facts import Column, determines
 from trialgaps.read.plan import Plan, Use
 from trialgaps.read.problems import Problems, settled
 from trialgaps.read.table import Table
@@ -52,6 +52,7 @@ class Trial:
     stand_in: Flags | None = None  # derived as a substitute for a result beyond a limit
 
     def __getitem__(self, role: str) -> Column:
+        """The facts of a role's column. `table` gives them by the column's own name."""
         return self.table[self.column(role)]
 
     @property
@@ -93,6 +94,15 @@ class Trial:
     def visits(self) -> Column:
         return self.table[self.occasion]
 
+    @property
+    def visit_labels(self) -> tuple[str, ...]:
+        """In natural order, which need not be that of time."""
+        return self.table.labels(self.occasion)[0]
+
+    def is_per_subject(self, column: str) -> bool:
+        """Whether the subjects are known, and each has one value in this column."""
+        return self.has("subject") and determines(self.level("subject"), self.table[column].level)
+
     def text(self, role: str) -> pd.Series:
         return self[role].text
 
@@ -133,7 +143,7 @@ class Trial:
         return False
 
     def attempt(self, steps: Iterable[Callable[[Self], Self]]) -> Self:
-        """Take each step that can be taken. One that meets a problem records it, and changes nothing."""
+        """Take each step that can be taken. One that meets a problem records it, and is passed over."""
         trial = self
         for step in steps:
             with self.problems.collecting():

@@ -14,7 +14,8 @@ from trialgaps.cirrhosis.lesson.studies import FORMS, MMRM, STAYERS, mnar_test_s
 from trialgaps.cirrhosis.model.selection_maxima import fit_likelihoods
 from trialgaps.errors import InputError
 from trialgaps.page.figures import GREY, OBSERVED, literal, panels
-from trialgaps.page.lessons import mean_with_se, table_of_rows
+from trialgaps.page.lessons import mean_with_se
+from trialgaps.page.tables import from_rows
 from trialgaps.page.text import number, p_value, rate
 
 TESTS = {  # the dropout intercepts that are fitted, and whether the outcome is skewed
@@ -58,7 +59,7 @@ class Month24:
                 "Covers, %": rate(good.covers, 0) if len(good) > 1 else "–",
                 "Failed": len(own) - len(good),
             }
-        return table_of_rows(rows)
+        return from_rows(rows)
 
     def figure(self) -> tuple[Figure, str]:
         figure, both = panels(1, 2, 2.9, sharex=True, sharey=True)
@@ -138,7 +139,7 @@ class MnarTests:
             }
             for name, run in self.runs.items()
         }
-        return table_of_rows(rows)
+        return from_rows(rows)
 
 
 @lru_cache

@@ -21,7 +21,7 @@ def settle(trial: AnyTrial) -> AnyTrial:
     check_size(trial.table.name, "visits", trial["visit"].kinds)
     trial = schedule.without_copied_visit(trial)
     if not (visits := order.settle(trial, schedule.named(trial, "baseline_visit"))):
-        labels = trial.table.labels(trial.column("visit"))[0]
+        labels = trial.visit_labels
         raise order.unclear(trial, order.in_rows(trial, labels), f"They are {listing(labels, 26)}.")
     trial = schedule.decide(trial, visits, baseline.decide(trial, visits, _without_a_sign))
     return replace(trial.state(visit_order=visits.labels), early=schedule.early_rows(trial))

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from trialgaps.arrays import Integers
 from trialgaps.bundle import AUTO
 from trialgaps.cytokine.read import analytes
 from trialgaps.errors import Message, option
@@ -46,9 +45,10 @@ class Group(Arm):
     def is_name(self, value: str) -> bool:
         return value.lower() != "none"
 
-    def is_given(self, trial: Trial, level: Integers) -> bool:
+    def is_given(self, trial: Trial, column: str) -> bool:
         """In a crossover, the arm changes within subjects."""
-        return super().is_given(trial, level) or (
+        level = trial.table[column].level
+        return super().is_given(trial, column) or (
             trial.has("period")
             and not determines(trial.level("period", "analyte"), level)
             and determines(trial.level("subject", "period"), level)

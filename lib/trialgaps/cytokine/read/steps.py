@@ -66,7 +66,9 @@ def _refuse_too_large(trial: CytokineTrial) -> CytokineTrial:
     if analytes > 1 and may_be_too_many(len(trial.outcomes) * len(analyte), imputations):
         # Only samples under treatment count. Reading one analyte, off the record, shows which those are.
         one = trial.keep(analyte == 0).with_plan(outcomes=trial.outcomes[:1])
-        one = replace(one, table=replace(one.table, reading=Reading()), problems=deepcopy(trial.problems))
+        one = replace(
+            one, table=replace(one.table, reading=Reading(), numeric=set()), problems=deepcopy(trial.problems)
+        )
         one = one.attempt(READER.meaning)
         if not one.problems.found:
             treated = ~one.before_treatment

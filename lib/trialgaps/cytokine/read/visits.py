@@ -39,7 +39,7 @@ def settle(trial: AnyTrial) -> AnyTrial:
 
 def _order(trial: Trial, first: str | None) -> Order:
     """The visits' order or, if that is not clear, only which of them come first."""
-    labels = trial.table.labels(trial.column("period"))[0]
+    labels = trial.visit_labels
     with suppress(InputError):
         if found := order.settle(trial, first):
             return found

@@ -47,8 +47,7 @@ def _times(trial: Trial) -> Trial:
 
 def _two_periods(trial: Trial) -> Trial:
     """The schedule, with the baseline period first."""
-    column = trial.column("period")
-    labels = trial.table.labels(column)[0]
+    column, labels = trial.occasion, trial.visit_labels
     if len(labels) != 2:
         both = ",".join(f"{column}={label}" for label in (labels[0], labels[-1]))
         choose = Message("\nChoose them, as in ", option("where", both), ".") if len(labels) > 2 else ""

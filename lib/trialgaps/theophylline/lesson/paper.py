@@ -10,7 +10,7 @@ import statsmodels.api as sm
 
 from trialgaps.arrays import Floats
 from trialgaps.errors import InputError
-from trialgaps.page.lessons import table_of_rows
+from trialgaps.page.tables import from_rows
 from trialgaps.stats.covariance import independent_effects
 from trialgaps.stats.mixed import fit_mixed
 from trialgaps.stats.simulation import numbered, published
@@ -102,7 +102,7 @@ def remedies(curves: Curves) -> pd.DataFrame:
             "SD of values": np.nanstd(y[late], ddof=1),
             "Mean AUC": np.nan if dummy else np.nanmean(auc_and_cmax(curves, y)["auc"]),
         }
-    return table_of_rows(table)
+    return from_rows(table)
 
 
 def audit(slips: tuple[str, ...] = SLIPS) -> pd.DataFrame:
@@ -163,7 +163,7 @@ def three_ways(cells: pd.DataFrame, case: int, names: Mapping[str, str] = MODELS
                     "Corrected": f"{cell.corrected:.{cell.places}f}",
                     "Changed": "" if cell.corrected_agrees else "yes",
                 }
-    return table_of_rows(rows)
+    return from_rows(rows)
 
 
 def degrees_of_freedom(cells: pd.DataFrame, names: Mapping[str, str] = MODELS) -> pd.DataFrame:
@@ -180,7 +180,7 @@ def degrees_of_freedom(cells: pd.DataFrame, names: Mapping[str, str] = MODELS) -
             "N* − 1": ", ".join(map(str, np.unique(sizes - 1))),
             "N* − p": ", ".join(map(str, np.unique(sizes - DEGREES[cell.subset] - 1))),
         }
-    return table_of_rows(rows)
+    return from_rows(rows)
 
 
 def information_criteria(curves: Curves) -> pd.DataFrame:
@@ -198,4 +198,4 @@ def information_criteria(curves: Curves) -> pd.DataFrame:
             "AIC": 2 * k - 2 * fit.loglik,
             "BIC": np.log(n) * k - 2 * fit.loglik,
         }
-    return table_of_rows(table)
+    return from_rows(table)

@@ -9,7 +9,8 @@ import statsmodels.api as sm
 
 from trialgaps.errors import InputError, joined, listing
 from trialgaps.page.figures import printed_against_ours
-from trialgaps.page.lessons import Finding, table_of_rows
+from trialgaps.page.lessons import Finding
+from trialgaps.page.tables import from_rows
 from trialgaps.page.text import number
 from trialgaps.theophylline import DATASETS
 from trialgaps.theophylline.lesson import paper
@@ -77,7 +78,7 @@ def deleted_errors() -> Finding:
             row |= {("PRESS", name): fit.press for name, fit in pair.items()}
             row |= {(GAPS, name): gap_error(curves, fit.predicted) for name, fit in pair.items()}
             rows[f"Case {case}", f"Subset {subset}"] = row
-    table = table_of_rows(rows)
+    table = from_rows(rows)
     wins = population_wins(table)
     text = (
         f"SSI prefers the subject fits in {_out_of(~wins.SSI)} comparisons, and PRESS prefers the population"
@@ -183,7 +184,7 @@ def covariates() -> Finding:
             "PRESS": fit.get_influence().ess_press,
             "SE of dose's slope": fit.bse.get("dose", np.nan),
         }
-    table = table_of_rows(rows)
+    table = from_rows(rows)
     before, after = table.iloc[1], table.iloc[2]
     se = table.columns[-1]
     text = (

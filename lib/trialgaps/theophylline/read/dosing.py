@@ -130,9 +130,7 @@ def _from_sequences(trial: TheophyllineTrial, period: str) -> tuple[Theophylline
     """With periods and no treatments, a sequence such as RT says which treatment each period had."""
     table, (periods, turn) = trial.table, trial.table.labels(period)
     orders = [
-        c
-        for c in names.called(table.free, _SEQUENCE)
-        if determines(trial.level("subject"), table.level(c)) and table.level(c).any()
+        c for c in names.called(table.free, _SEQUENCE) if trial.is_per_subject(c) and table.level(c).any()
     ]
     for column in orders:
         spelt = [re.split(r"\s*[-/>,;_]+\s*", cell) for cell in table.cells[column]]
@@ -177,7 +175,7 @@ def _group_column(trial: TheophyllineTrial, dose: Floats, first: Integers) -> st
     ]
     likely += [trial.roles["dose"]] if _levelled(dose[first]) else []
     if trial.has("profile"):  # a subject's curves are what there is to compare
-        likely = [c for c in likely if not determines(trial.level("subject"), table.level(c))]
+        likely = [c for c in likely if not trial.is_per_subject(c)]
         own = trial.profile
         likely.append(own[0] if len(own) == 1 else trial.roles["profile"])
     return likely[0] if likely else ""
@@ -243,7 +241,7 @@ def _periods(trial: TheophyllineTrial, group: Integers, column: str) -> str | No
     table, profile = trial.table, trial.profile
     for name in dict.fromkeys([*names.called(table.columns, PERIOD), *profile]):
         level = table.level(name)
-        if not determines(curve(trial), level) or determines(trial.level("subject"), level) or name == column:
+        if not determines(curve(trial), level) or trial.is_per_subject(name) or name == column:
             continue
         if determines(level, group):
             if names.is_called(name, PERIOD):
