@@ -1,6 +1,7 @@
 """`trialgaps.analyse`, `trialgaps check`, and the files that they lead to. All inputs are synthetic."""
 
 import json
+import pickle
 import shlex
 import shutil
 import subprocess
@@ -16,7 +17,7 @@ from numpy.testing import assert_allclose
 import trialgaps as tg
 import trials
 from conftest import ROOT
-from trialgaps.catalogue import find_notebook
+from trialgaps.catalogue import PAPERS, find_notebook
 from trialgaps.cli import main
 from trialgaps.errors import option
 from trialgaps.publish.folder import OUTPUTS
@@ -130,6 +131,14 @@ def test_advice_can_be_pasted_into_a_shell_or_into_python(value):
 
 
 @pytest.mark.kernel
+@pytest.mark.parametrize("notebook", PAPERS)
+def test_a_result_can_be_sent_to_another_process_before_or_after_its_fit(notebook):
+    found = tg.analyse(notebook)
+    fresh, primary = pickle.dumps(found), found.primary
+    for sent in (fresh, pickle.dumps(found)):
+        pd.testing.assert_frame_equal(pickle.loads(sent).primary, primary)
+
+
 def test_save_writes_the_commands_folder_from_frames(tmp_path):
     frame = trials.marked(trials.assay()).replace({"Placebo": "A", "Drug": "B"})
     found = tg.analyse("cyto", frame.drop(columns="arm"), join=frame[["subject", "arm"]])

@@ -1,5 +1,6 @@
 """The registry of papers, and the only way from shared code to one. Light to import: no NumPy, no pandas."""
 
+import copyreg
 from importlib import import_module
 
 from trialgaps.errors import InputError, listing, suggestion
@@ -18,3 +19,7 @@ def find_notebook(prefix: str) -> Notebook:
         fault = "fits several notebooks" if found else "is not a notebook"
         raise InputError(f"{prefix!r} {fault}.{suggestion(prefix, names)} Choose from: {listing(names)}.")
     return found[0]
+
+
+# A notebook goes to another process by name, since its rules cannot be pickled.
+copyreg.pickle(Notebook, lambda notebook: (find_notebook, (notebook.name,)))

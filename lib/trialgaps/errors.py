@@ -73,9 +73,9 @@ def option(name: str, value: object = None) -> Message:
 class InputError(ValueError):
     """A file or a parameter is at fault. The message names the cause; the command line exits 2."""
 
-    def __init__(self, *parts: str) -> None:
-        self.message = Message(*parts)
-        super().__init__(self.message)
+    def __init__(self, *parts: object) -> None:
+        self.message = Message(*(part if isinstance(part, str) else str(part) for part in parts))
+        super().__init__(str(self.message))
 
     def _render_traceback_(self) -> list[str]:
         """Have IPython show the message alone."""

@@ -1,5 +1,6 @@
 """Two-period trials: invariants and awkward shapes, on seeded synthetic data."""
 
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -46,6 +47,13 @@ def test_a_planted_outlier_is_found():
     trial = paper.synthetic_trial(np.random.default_rng(0), 0)
     trial.value[4, 0, 3] = 400
     assert np.argwhere(outliers(trial, 6)).tolist() == [[4, 0, 3]]
+
+
+def test_one_imputed_set_gives_no_pooled_standard_error():
+    trial = paper.synthetic_trial(np.random.default_rng(0), 0.5)
+    with warnings.catch_warnings(action="ignore"):
+        found = analyse_periods(trial, 1, None, 0.95, np.random.default_rng(0)).estimates
+    assert np.isnan(found["hot_deck_pooled"].se).all() and np.isfinite(found["hot_deck_average"].se).all()
 
 
 def test_with_nothing_missing_every_estimate_is_the_same():

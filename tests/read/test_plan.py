@@ -149,6 +149,10 @@ def test_a_message_keeps_its_settings_when_joined_or_sent_to_another_process():
         assert own.sets("lloq") and not own.sets("where")
 
 
+def test_an_input_error_may_wrap_another_error():
+    assert str(InputError(ValueError("no such arm"))) == "no such arm"
+
+
 def test_text_in_a_file_that_looks_like_advice_stays_text(monkeypatch):
     monkeypatch.undo()  # the check of every other test would take this text for advice
     frame = trials.dropout().rename(columns={"arm": "x -p group=1"}).replace({"Placebo": "A", "Active": "B"})

@@ -12,7 +12,7 @@ from trialgaps.gabapentin.model.hotdeck import HotDeck, bootstrap_means, nearest
 from trialgaps.gabapentin.model.rhythm import RhythmFit, fit_rhythm
 from trialgaps.gabapentin.model.splitplot import Scale, change_scores, fit_periods, interactions, outliers
 from trialgaps.stats.mixed import MixedFit
-from trialgaps.stats.pool import Inference, combine, t_inference
+from trialgaps.stats.pool import Inference, pool, t_inference
 
 LEAST_BOOTSTRAP_SETS = 20
 _NO_ERROR = (
@@ -65,19 +65,22 @@ def analyse_periods(
     deck = nearest_neighbour(cleaned, sets, rng)
     completed, averaged = scale(deck.completed), scale(deck.completed.mean(axis=0))
 
-    def compared(y: Floats) -> Inference:
-        """From period means, as (sets, subjects, 2)."""
+    def single(y: Floats) -> Inference:
         estimate, variance, df = change_scores(trial.arm, y)
-        return combine(estimate, variance, df[0], confidence)
+        return t_inference(estimate, np.sqrt(variance), df, confidence)
+
+    def pooled(y: Floats) -> Inference:
+        estimate, variance, df = change_scores(trial.arm, y)
+        return pool(estimate, variance, df[0], confidence)
 
     adjusted = fit_adjusted_means(trial)
     estimates = {
         "adjusted_means": t_inference(*adjusted.effects, confidence),
         "mixed": t_inference(*interactions(mixed), confidence),
-        "complete_case": compared(scale(trial.value)[None]),
-        "hot_deck_average": compared(averaged[None]),
-        "hot_deck_pooled": compared(completed),
-        "bootstrap_hot_deck": compared(scale(bootstrap_means(cleaned, max(sets, LEAST_BOOTSTRAP_SETS), rng))),
+        "complete_case": single(scale(trial.value)),
+        "hot_deck_average": single(averaged),
+        "hot_deck_pooled": pooled(completed),
+        "bootstrap_hot_deck": pooled(scale(bootstrap_means(cleaned, max(sets, LEAST_BOOTSTRAP_SETS), rng))),
     }
     if flagged.any():
         with suppress(np.linalg.LinAlgError):  # with no variation left there is no such analysis to show
