@@ -6,7 +6,7 @@ import pandas as pd
 from trialgaps.gabapentin.lesson.paper import agrees, synthetic_trial
 from trialgaps.gabapentin.lesson.studies import method_rows
 from trialgaps.gabapentin.model.methods import analyse_periods
-from trialgaps.stats.simulation import Rows, each_trial, scored
+from trialgaps.stats.simulation import Rows, scored, trial_by_trial
 
 
 def beside(
@@ -32,4 +32,4 @@ def validity_study(effect: float, trials: int, seed: int, threshold: float | Non
     def trial(rng: np.random.Generator) -> Rows:
         return method_rows(analyse_periods(synthetic_trial(rng, effect), 3, threshold, 0.95, rng).estimates)
 
-    return scored(each_trial(trial, trials, seed, 250), effect)
+    return scored(trial_by_trial(trial, trials, seed, 250), effect)

@@ -51,7 +51,7 @@ def simulate(
         return pd.concat(Parallel()(tasks), ignore_index=True)
 
 
-def each_trial(
+def trial_by_trial(
     trial: Callable[[np.random.Generator], Rows], trials: int, seed: int, chunk: int = 50
 ) -> pd.DataFrame:
     """The same for a function that runs one trial, and gives its rows."""

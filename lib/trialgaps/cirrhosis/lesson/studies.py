@@ -15,7 +15,7 @@ from trialgaps.cirrhosis.model.selection import BY_ARM, Selection
 from trialgaps.cirrhosis.model.selection_maxima import maxima, maximise
 from trialgaps.errors import InputError
 from trialgaps.stats.pool import t_inference
-from trialgaps.stats.simulation import Rows, each_trial, scored
+from trialgaps.stats.simulation import Rows, scored, trial_by_trial
 
 STAYERS, MMRM = "Those who stayed", "The MMRM"
 FORMS = {"Selection model, intercepts by arm": "arm", "Selection model, by arm and visit": BY_ARM}
@@ -47,7 +47,7 @@ def month_24_runs(design: Design, selection: bool = True) -> pd.DataFrame:
             for method, found in _analyses(design.draw(rng, mechanism), FORMS if selection else {}).items():
                 yield mechanism, method, *found
 
-    runs = each_trial(trial, design.trials or 40, design.seed, 10)
+    runs = trial_by_trial(trial, design.trials or 40, design.seed, 10)
     runs.columns = ["mechanism", "method", "estimate", "se", "df"]
     interval = t_inference(runs.estimate, runs.se, runs.df, 0.95)
     return scored(runs.assign(lower=interval.lower, upper=interval.upper), design.effect)
@@ -70,4 +70,4 @@ def mnar_test_study(form: str, skewed: bool, trials: int, seed: int, subjects: i
             "converged": mnar.converged,
         }
 
-    return each_trial(trial, trials, seed)
+    return trial_by_trial(trial, trials, seed)

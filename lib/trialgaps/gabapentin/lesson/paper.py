@@ -127,16 +127,16 @@ def effect_study(
     seed: int,
     subjects: int = 15,
     hours: int = 24,
-    lost: int = 12,
+    lost: int | None = None,
 ) -> pd.DataFrame:
     """Table 3: each trial's mean imputed change over its subjects, and their mean squared error.
 
     "fitted": 8 of 24 values are lost, and each of three donor series is itself correlated with the
-    recipient's. "literal": `lost` are lost, and donors are the other subjects nearest on a correlated
-    auxiliary series. "noisy" is "literal" with the paper's N(0, 29) noise.
+    recipient's. "literal": 12 are lost, and donors are the other subjects nearest on a correlated
+    auxiliary series. "noisy" is "literal" with the paper's N(0, 29) noise. `lost` overrides the 8 or 12.
     """
-    if reading == "fitted":
-        lost = 8
+    if lost is None:
+        lost = 8 if reading == "fitted" else 12
 
     def run(rng: np.random.Generator, n: int) -> pd.DataFrame:
         before, after = rng.standard_normal((2, n, subjects, hours))

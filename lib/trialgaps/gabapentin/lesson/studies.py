@@ -17,7 +17,7 @@ from trialgaps.gabapentin.model.hotdeck import bootstrap_means, nearest_neighbou
 from trialgaps.gabapentin.model.methods import LEAST_BOOTSTRAP_SETS, fit_adjusted_means, fit_observed_means
 from trialgaps.gabapentin.model.splitplot import Scale, change_scores, interactions, outliers
 from trialgaps.stats.pool import Inference, pool, t_inference
-from trialgaps.stats.simulation import Rows, each_trial, published, scored, simulate
+from trialgaps.stats.simulation import Rows, published, scored, simulate, trial_by_trial
 
 Analysis = Callable[[Periods, int, np.random.Generator], dict[str, Inference]]
 
@@ -155,7 +155,7 @@ def table3_cells(settings: Settings, reading: str) -> pd.DataFrame:
     """Table 3 under one of `effect_study`'s readings. The fitted one always deletes 8 hours."""
     printed, trials = published("gabapentin", "table3"), settings.trials or PAPERS_TRIALS
     subjects = 2 * settings.subjects if settings.subjects else 15
-    design = subjects, settings.hours, settings.lost
+    design = subjects, settings.hours, None if reading == "fitted" else settings.lost
     runs = [
         paper.effect_study(
             row.true_effect, row.correlation, reading, trials, 10 * settings.seed + row.Index, *design
@@ -197,7 +197,7 @@ def pattern_study(
         before, after = (paper.yule_walker(series + tilt)[2].mean() for series in (truth, filled))
         yield {"before": before, "after": after, "hot_deck": hot_deck, "observed": observed}
 
-    return each_trial(trial, trials, seed, 250)
+    return trial_by_trial(trial, trials, seed, 250)
 
 
 @lru_cache(maxsize=4)
@@ -225,4 +225,4 @@ def double_imputation_study(
             reverse = nearest_neighbour(replace(whole, value=itch, auxiliary=filled), 3, rng, noise=False)
             gappy = replace(gappy, auxiliary=reverse.completed.mean(axis=0))
 
-    return each_trial(trial, trials, seed, 250)
+    return trial_by_trial(trial, trials, seed, 250)

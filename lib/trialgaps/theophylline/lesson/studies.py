@@ -9,7 +9,7 @@ from scipy import stats
 
 from trialgaps.arrays import Flags, Floats, observed_mean
 from trialgaps.stats.pool import Inference, pool, t_inference
-from trialgaps.stats.simulation import Rows, each_trial, simulate
+from trialgaps.stats.simulation import Rows, simulate, trial_by_trial
 from trialgaps.theophylline.design import Curves
 from trialgaps.theophylline.lesson.paper import LINES, simulate_curves, study
 from trialgaps.theophylline.lesson.settings import Settings
@@ -57,7 +57,7 @@ def deletion_study(curves: Curves, points: int, trials: int, seed: int) -> pd.Da
         gappy = delete_at_random(curves, points, rng)
         yield _judge(gappy, refit(gappy, start, tolerance=1e-3))
 
-    return each_trial(trial, trials, seed)
+    return trial_by_trial(trial, trials, seed)
 
 
 @lru_cache
@@ -74,7 +74,7 @@ def _simulated(judge: Callable[[Curves], object], settings: Settings, usual_tria
     def trial(rng: np.random.Generator) -> Rows:
         yield judge(delete_at_random(simulate_curves(model, rng, settings.subjects), settings.points, rng))
 
-    return each_trial(trial, settings.trials or usual_trials, settings.seed)
+    return trial_by_trial(trial, settings.trials or usual_trials, settings.seed)
 
 
 @lru_cache
@@ -203,7 +203,7 @@ def coverage_study(
         }
         return [row]
 
-    return each_trial(trial, trials, seed)
+    return trial_by_trial(trial, trials, seed)
 
 
 def conjecture_study(curves: Curves, subset: int, mean: Floats, trials: int, seed: int) -> pd.DataFrame:
