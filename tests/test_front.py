@@ -130,7 +130,6 @@ def test_advice_can_be_pasted_into_a_shell_or_into_python(value):
     assert eval(f"dict({advice.worded(shell=False)})") == {"reference": value}
 
 
-@pytest.mark.kernel
 @pytest.mark.parametrize("notebook", PAPERS)
 def test_a_result_can_be_sent_to_another_process_before_or_after_its_fit(notebook):
     found = tg.analyse(notebook)
@@ -139,6 +138,7 @@ def test_a_result_can_be_sent_to_another_process_before_or_after_its_fit(noteboo
         pd.testing.assert_frame_equal(pickle.loads(sent).primary, primary)
 
 
+@pytest.mark.kernel
 def test_save_writes_the_commands_folder_from_frames(tmp_path):
     frame = trials.marked(trials.assay()).replace({"Placebo": "A", "Drug": "B"})
     found = tg.analyse("cyto", frame.drop(columns="arm"), join=frame[["subject", "arm"]])
