@@ -10,7 +10,6 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from trialgaps.papers import gabapentin
 
 import comparisons_of_defaults  # noqa: F401  (it adds to COMPARISONS)
 import comparisons_of_theophylline  # noqa: F401  (it adds to COMPARISONS)
@@ -32,6 +31,7 @@ from trialgaps.cytokine.lesson import paper as cytokine
 from trialgaps.gabapentin.model.methods import fit_observed_means
 from trialgaps.gabapentin.model.splitplot import interactions
 from trialgaps.page.text import rate
+from trialgaps.papers import gabapentin
 from trialgaps.stats.pool import t_inference
 from trialgaps.stats.simulation import published, simulate
 from trialgaps.theophylline.lesson import paper as theophylline
