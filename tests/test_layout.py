@@ -155,6 +155,7 @@ def test_a_kernel_warms_up_without_a_fault_and_leaves_no_name_behind():
     names = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout
     assert names.split()[:2] == ["__builtins__", "sys"]
     assert {"trialgaps.report", f"trialgaps.{PAPERS[0]}.report.details"} <= set(names.split())
+    assert "joblib" not in names.split()  # only a walkthrough's simulations need it
 
 
 def test_the_registry_loads_no_numerical_library():

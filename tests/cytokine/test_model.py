@@ -7,7 +7,6 @@ import statsmodels.formula.api as smf
 from numpy.testing import assert_allclose
 from scipy import optimize, stats
 from statsmodels.stats.multitest import multipletests
-from trialgaps.show.panel_report import PanelReport
 
 from conftest import ROOT
 from trialgaps import InputError
@@ -15,6 +14,7 @@ from trialgaps.compat.models import analyse_panel
 from trialgaps.cytokine.lesson import paper
 from trialgaps.cytokine.model import censored
 from trialgaps.cytokine.model import methods as assay
+from trialgaps.show.panel_report import PanelReport
 from trialgaps.stats import chains
 from trialgaps.stats.pool import with_adjusted_p
 from trialgaps.stats.tobit import truncated_normal

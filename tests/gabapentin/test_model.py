@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from trialgaps.show.period_report import PeriodReport
 
 from conftest import ROOT
 from trialgaps import InputError
@@ -15,6 +14,7 @@ from trialgaps.gabapentin.lesson import paper
 from trialgaps.gabapentin.model.hotdeck import middle_variance, nearest_neighbour
 from trialgaps.gabapentin.model.methods import analyse_periods
 from trialgaps.gabapentin.model.splitplot import outliers
+from trialgaps.show.period_report import PeriodReport
 
 ITCH = pd.read_csv(ROOT / "data/itch_synthetic.csv").query("hour <= 24")
 

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from trialgaps.show.curve_report import CurveReport
 
 from conftest import ROOT
+from trialgaps.show.curve_report import CurveReport
 from trialgaps.theophylline.design import Curves
 from trialgaps.theophylline.lesson.paper import bundled_curves, simulate_curves
 from trialgaps.theophylline.lesson.studies import coverage_study

@@ -6,7 +6,7 @@ import time
 from markupsafe import Markup
 
 from trialgaps.page.text import replace, reserve
-from trialgaps.stats.simulation import UNDER_WAY
+from trialgaps.stats.counting import UNDER_WAY
 
 
 class Ticker:

@@ -129,7 +129,8 @@ class Trial:
     def has_result(self) -> Flags:
         if self.low is None:
             return np.ones(self.size, dtype=bool)
-        return np.isfinite(np.concatenate(self.bounds)).any(axis=0)
+        low, high = self.bounds
+        return np.any(np.isfinite(low) | np.isfinite(high), axis=0)
 
     @property
     def before_treatment(self) -> Flags:

@@ -1,7 +1,7 @@
 """The one simulation loop, the scoring of its trials, and the printed tables that they are held against."""
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 
 import numpy as np
@@ -10,19 +10,9 @@ from joblib import Parallel, delayed, parallel_config
 
 from trialgaps.bundle import ROOT
 from trialgaps.errors import InputError
+from trialgaps.stats.counting import counted
 
 Rows = Iterable[object]  # each a mapping from column to value, or a tuple
-UNDER_WAY: list[tuple[int, int]] = []  # for each simulation under way, its trials done and planned
-
-
-def _counted(sizes: Sequence[int]) -> Iterator[int]:
-    """The sizes of a simulation's chunks, noting each as it is handed out."""
-    try:
-        for position, size in enumerate(sizes):
-            UNDER_WAY[:] = [(sum(sizes[:position]), sum(sizes))]
-            yield size
-    finally:
-        UNDER_WAY.clear()
 
 
 def simulate(
@@ -34,7 +24,7 @@ def simulate(
     processes, or else as `joblib.parallel_config` says.
     """
     sizes = [min(chunk, trials - done) for done in range(0, trials, chunk)]
-    streams = zip(_counted(sizes), np.random.default_rng(seed).spawn(len(sizes)), strict=True)
+    streams = zip(counted(sizes), np.random.default_rng(seed).spawn(len(sizes)), strict=True)
     tasks = (delayed(run)(rng, size) for size, rng in streams)
     with ExitStack() as stack:
         if address := os.environ.get("TRIALGAPS_SCHEDULER"):

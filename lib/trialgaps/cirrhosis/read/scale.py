@@ -57,8 +57,8 @@ def _test_against_the_baseline(trial: Trial, name: str, named: bool, later: Floa
         )
     if not named and np.quantile(later, 0.75) < min(0.25 * level, np.quantile(start, 0.1)):
         trial.warn(
-            f"{name} is taken to hold the measured values, but it could hold changes from baseline {beside}."
-            " ",
+            f"{name} is taken to hold the measured values, but it could hold changes from baseline"
+            f" {beside}. ",
             choose,
         )
 

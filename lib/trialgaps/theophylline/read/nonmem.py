@@ -46,9 +46,7 @@ def _reused(trial: TheophyllineTrial) -> TheophyllineTrial:
         option("profile", "COLUMN"),
         ".",
     )
-    return trial.on(
-        table.put(column, [own if n == 1 else f"{own} ({n})" for own, n in zip(labels, turn, strict=True)])
-    )
+    return trial.put(column, [own if n == 1 else f"{own} ({n})" for own, n in zip(labels, turn, strict=True)])
 
 
 def _from_the_dose(trial: TheophyllineTrial, dosed: Flags) -> TheophyllineTrial:
