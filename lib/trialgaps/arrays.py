@@ -40,3 +40,33 @@ def observed_mean(values: Floats, axis: int | tuple[int, ...] = -1) -> Floats:
     seen = ~np.isnan(values)
     n = seen.sum(axis=axis)
     return np.where(seen, values, 0).sum(axis=axis) / np.where(n > 0, n, np.nan)
+
+
+def mean_by(level: Integers, values: Floats, kept: Flags) -> Floats:
+    """Each level's mean of the `kept` values, and quietly NaN if it has none."""
+    n = np.bincount(level, kept)
+    return np.bincount(level, np.where(kept, values, 0)) / np.where(n > 0, n, np.nan)
+
+
+def floored_log(values: Floats) -> Floats:
+    """Logs, where zero counts as half of the least positive value."""
+    return np.log(np.maximum(values, values[values > 0].min(initial=np.inf) / 2))
+
+
+def chance_of_a_tie(values: Floats) -> float:
+    """The chance that two of these values are equal."""
+    n = np.unique(values, return_counts=True)[1]
+    return float(n @ (n - 1) / max(len(values) * (len(values) - 1), 1))
+
+
+def converted(numbers: Floats, source: Floats, target: Floats) -> Floats | None:
+    """`numbers` taken from the scale of `source` to that of `target`, which hold the same results.
+
+    None unless the second is the first in other units, or its logarithm.
+    """
+    both = (source > 0) & (source != 1) & np.isfinite(target)
+    for scale in (np.asarray, floored_log) if both.any() else ():
+        factor = np.median(target[both] / scale(source[both]))
+        if np.mean(np.isclose(factor * scale(source[both]), target[both], rtol=0.03)) >= 0.8:
+            return float(f"{factor:.3g}") * numbers if scale is np.asarray else factor * scale(numbers)
+    return None

@@ -5,6 +5,7 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parent
 ROOT = _PACKAGE / "bundle" if (_PACKAGE / "bundle").is_dir() else _PACKAGE.parents[1]
+CHECKS = ("influence", "limits", "logs", "predose", "spread", "two_values")  # which `ignore` can silence
 AUTO = "auto"  # a parameter that is left to the reader, or to a bundled data set's own settings
 
 

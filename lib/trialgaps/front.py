@@ -4,7 +4,7 @@ import os
 import pickle
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,10 +14,12 @@ from markupsafe import Markup
 
 from trialgaps.bundle import AUTO
 from trialgaps.catalogue import DATASETS
-from trialgaps.errors import InputError, joined
+from trialgaps.errors import InputError, Message, joined
+from trialgaps.opinion import second_opinion
 from trialgaps.page import reading as words
 from trialgaps.publish.folder import private_folder
 from trialgaps.publish.run import Job, run
+from trialgaps.read.ledger import flow
 from trialgaps.settings import SIMULATION_RULES, TABLES, declared
 from trialgaps.study import Inputs, worded
 
@@ -52,7 +54,21 @@ class Result:
     @cached_property
     def reading(self) -> pd.DataFrame:
         """How the data were understood: a row for each column, each decision and each doubt."""
-        return words.reading(self._study, self._inputs.shell)
+        return words.reading(self._study, self._doubts, self._inputs.shell)
+
+    @cached_property
+    def flow(self) -> pd.DataFrame:
+        """The subjects from the files to the analysis: their number by arm, with each reason for leaving."""
+        return flow(self._study.table, self._study.standing())
+
+    @cached_property
+    def _doubts(self) -> list[str]:
+        """The reader's doubts, and the second opinion."""
+        return [*self._study.table.warnings, *second_opinion(self._inputs, lambda: self.primary)]
+
+    def _cautions(self, more: Iterable[str]) -> list[str]:
+        """The doubts about the data and then these, worded for the caller."""
+        return [Message(text).worded(self._inputs.shell) for text in (*self._doubts, *more)]
 
     @property
     def comparison(self) -> str:
@@ -81,7 +97,7 @@ class Result:
     @cached_property
     def warnings(self) -> list[str]:
         """The doubts about the data, and those about every fit. This runs all the fits."""
-        return self._inputs.warnings(self._ask("warnings"))
+        return self._cautions(self._ask("warnings"))
 
     def save(self, folder: str | os.PathLike[str] | None = None, edition: str | None = None) -> Path:
         """Write the folder that `trialgaps run` writes, and return it."""
@@ -104,10 +120,8 @@ class Result:
 
     def _summary(self) -> tuple[str, str, list[str], str]:
         headline = f"On synthetic data: {self.headline}" if self._study.table.synthetic else self.headline
-        warnings = self._inputs.warnings(self._ask("primary_warnings"))
-        more = (
-            "More in .reading, .primary, .results, .imputed and .warnings. .save(folder) writes the report."
-        )
+        warnings = self._cautions(self._ask("primary_warnings"))
+        more = "More in .reading, .flow, .primary, .results, .imputed and .warnings. .save(folder) writes the report."
         return (
             headline,
             f"{self._study.comparison(alone=False)} {self._study.gaps_in_words()}",
@@ -159,7 +173,8 @@ def run_job(job: Job, progress: bool = False) -> tuple[Path, dict[str, Any]]:
 
 def check(notebook: str, parameters: Mapping[str, Any]) -> str:
     """A file's plan as text, and then as a manifest entry with every guess written out."""
-    found = Inputs.of(notebook, parameters, shell=True)
+    result = Result.of(notebook, parameters, shell=True)
+    found = result._inputs
     defaults, guesses = declared(found.notebook), found.study.table.plan.settings
     entry = {}
     for name, value in found.settings.items():
@@ -168,4 +183,5 @@ def check(notebook: str, parameters: Mapping[str, Any]) -> str:
         elif value != defaults[name].default:
             entry[name] = value
     folder = re.sub(r"[^\w-]+", "_", Path(found.shareable()["data"]).stem).strip("-") or "report"
-    return f"{words.as_text(found.study)}\n\n{words.manifest_entry(folder, found.notebook.name, entry)}"
+    text = words.as_text(found.study, result.reading, result.flow)
+    return f"{text}\n\n{words.manifest_entry(folder, found.notebook.name, entry)}"

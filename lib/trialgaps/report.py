@@ -19,7 +19,7 @@ from trialgaps.export import write_csv
 from trialgaps.front import Result
 from trialgaps.live import HIDE_WALKTHROUGH, Session, State, fingerprint, wants_walkthrough
 from trialgaps.page.figures import show_figure
-from trialgaps.page.reading import column_table, decision_table
+from trialgaps.page.reading import column_table, decision_table, flow_caption
 from trialgaps.page.tables import show_table
 from trialgaps.page.text import each, publish
 from trialgaps.publish.run import INPUTS
@@ -131,7 +131,7 @@ class Report:
 
     def answer(self, headline: str, *paragraphs: str, warnings: Iterable[str] = ()) -> None:
         """Show the answer, with the reader's warnings and these. The headline also goes on the index page."""
-        cautions = list(dict.fromkeys(self._current().warnings(warnings)))
+        cautions = list(dict.fromkeys(self.found._cautions(warnings)))
         self._summary |= {"headline": headline, "comparison": self.found.comparison, "warnings": cautions}
         compared, rest = self.study.comparison(alone=False), list(filter(None, paragraphs))
         if self._table.synthetic:
@@ -142,7 +142,8 @@ class Report:
         publish(html, "\n".join([headline, compared, *cautions, *rest]))
 
     def reading(self) -> None:
-        """Show how the data were understood."""
+        """Show who was analysed, and how the data were understood."""
+        self.table(self.found.flow.rename_axis([None, None]), flow_caption(self.found.flow))
         self.table(column_table(self.found.reading), "What each column was taken for, and why.")
         self.table(decision_table(self.found.reading), "What was decided in reading the data.")
 

@@ -23,12 +23,21 @@ def doubts(found):
     return found.reading.query("kind == 'doubt'").reading.tolist()
 
 
+def alarms(found, case):
+    """Every doubt, but for the one that a titre at its floor deserves."""
+    fair = "share the lowest value" if case["name"] == "assay_all_at_the_floor" else "$^"
+    return [text for text in doubts(found) if not re.search(fair, text)]
+
+
 def faults(found, case):
     for check in case["right"]:
         if "term" in check:
             rows = found.primary.set_index("term")
-            if "method" in check:  # an MMRM's mean, without waiting for the sensitivity analyses
+            if check.get("method") == "mmrm":  # without waiting for the sensitivity analyses
                 rows = found.details.mmrm_rows()
+            elif "method" in check:
+                plan = check["method"].removeprefix("conditional_mean_")
+                rows = found.details.reference.conditional[plan].frame(found.details.terms)
             elif "outcome" in check:
                 rows = rows[rows.outcome == check["outcome"]]
             got = rows[check.get("column", "estimate")].loc[[check["term"]]].iloc[0]
@@ -36,8 +45,12 @@ def faults(found, case):
                 yield f"{check['term']} is {got}, not {check['value']}"
         if "says" in check and not re.search(check["says"], found.headline):
             yield f"the headline lacks {check['says']}"
-        if "never" in check and doubts(found):
-            yield f"an ordinary file raised {doubts(found)}"
+        if check.keys() & {"never", "warnings"} and (said := alarms(found, case)):
+            yield f"an ordinary file raised {said}"
+        if "outcomes" in check and found.primary.outcome.nunique() != check["outcomes"]:
+            yield f"it analyses {found.primary.outcome.unique()}"
+        if "page_never" in check and re.search(check["page_never"], " ".join(found.details.paragraphs())):
+            yield f"the page says {check['page_never']}"
         if check.keys() & {"rows", "imputed_rows", "imputed_under"}:
             imputed = found.imputed
             filled = imputed[(imputed[".imp"] == 1) & imputed.imputed]

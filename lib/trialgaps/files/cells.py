@@ -52,6 +52,10 @@ def bare(name: str) -> str:
     return "".join(c for c in unicodedata.normalize("NFKD", name).casefold() if c.isalnum())
 
 
+def unaccented(text: str) -> str:
+    return "".join(c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c))
+
+
 def is_number(cell: str) -> bool:
     return bool(re.fullmatch(NUMBER, cell))
 

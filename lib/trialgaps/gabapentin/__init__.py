@@ -40,6 +40,7 @@ DATASETS = {
 }
 _RULES: dict[str, Rule] = {
     "transform": TRANSFORM,
+    "replicates": RESULT_RULES["replicates"],
     "max_time": (lambda v: v in (AUTO, None) or not isinstance(v, str), "a number or empty"),
     "outliers": (
         lambda v: v in (AUTO, "none", None, False) or positive(v),

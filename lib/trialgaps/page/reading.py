@@ -1,12 +1,13 @@
 """How the data were understood, in words. It needs no fitted model."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from trialgaps.errors import Message, listing
+from trialgaps.page.text import lower_first
 from trialgaps.read.summary import Study
 
 _TOPICS = [
@@ -25,7 +26,7 @@ _TOPICS = [
 ]
 
 
-def rows_of(study: Study) -> list[tuple[str, str, str, str]]:
+def rows_of(study: Study, doubts: Sequence[str]) -> list[tuple[str, str, str, str]]:
     table = study.table
     columns = (
         table.cells.columns.difference(list(table.made), sort=False)
@@ -35,13 +36,15 @@ def rows_of(study: Study) -> list[tuple[str, str, str, str]]:
     rows = [("column", column, *table.plan.columns[column]) for column in columns]
     decisions = sorted(table.decisions, key=lambda decision: _TOPICS.index(decision[0]))
     rows += [("decision", topic, text, "") for topic, text in [*decisions, ("Gaps", study.gaps_in_words())]]
-    rows += [("doubt", "", text, "") for text in table.warnings]
+    rows += [("doubt", "", text, "") for text in doubts]
     return rows
 
 
-def reading(study: Study, shell: bool) -> pd.DataFrame:
+def reading(study: Study, doubts: Sequence[str], shell: bool) -> pd.DataFrame:
     """A row for each column of the file, each decision and each doubt."""
-    rows = [(kind, about, Message(text).worded(shell), why) for kind, about, text, why in rows_of(study)]
+    rows = [
+        (kind, about, Message(text).worded(shell), why) for kind, about, text, why in rows_of(study, doubts)
+    ]
     return pd.DataFrame(rows, columns=["kind", "about", "reading", "why"])
 
 
@@ -58,14 +61,28 @@ def decision_table(rows: pd.DataFrame) -> pd.DataFrame:
     return groups.agg(" ".join).rename_axis("About").to_frame("What was done")
 
 
-def as_text(study: Study) -> str:
+def flow_caption(flow: pd.DataFrame) -> str:
+    text = (
+        "From the files to the analysis: how many were left out and why, and how much was seen of the rest."
+    )
+    in_several = flow.iloc[0, :-1].sum() > flow.iloc[0, -1]
+    return (
+        text + " A subject who had several treatments counts under each, but only once in all." * in_several
+    )
+
+
+def as_text(study: Study, rows: pd.DataFrame, flow: pd.DataFrame) -> str:
     """The reading for a terminal."""
-    rows = reading(study, shell=True)
     columns = column_table(rows).itertuples()
     sections = {
         "Columns": [f"{name}: {what[0].lower()}{what[1:]}. {why}" for name, what, why in columns],
         "Decisions": [f"{topic}: {text}" for topic, text in decision_table(rows).itertuples()],
-        "Doubts": study.table.warnings or ["None."],
+        "Subjects": [
+            f"{stage}, {lower_first(reason)}: {row.iloc[-1]:,}"
+            + f" ({', '.join(f'{arm}: {n:,}' for arm, n in row.iloc[:-1].items())})" * (len(row) > 1)
+            for (stage, reason), row in flow.iterrows()
+        ],
+        "Doubts": rows.reading[rows.kind == "doubt"].tolist() or ["None."],
     }
     opening = f"Synthetic data. {study.comparison()}" if study.table.synthetic else study.comparison()
     return "\n\n".join([opening, *("\n  ".join([heading, *lines]) for heading, lines in sections.items())])

@@ -18,15 +18,16 @@ from trialgaps.read.trial import AnyTrial, Trial
 
 # Signs of a control arm, the surest first. The first is a whole label; the others are words in one.
 _CONTROLS = (
-    "^(?:placebo|pbo|control|ctrl|vehicle|reference|conventional|standard|tau|none)$",
-    r"\b(?:placebo|pbo|plac|pla|plb|vehicle|veh|sham|saline|dummy)\b",
+    "^(?:placebo|pbo|controle?|ctrl|vehicu?le|reference|conventional|standard|tau|none)$",
+    r"\b(?:placebo|pbo|plac|pla|plb|vehicu?le|veh|sham|saline|dummy)\b",
     r"^(?:cont|con|ctl|ctr|ref|soc|uc|bsc|wl|0 ?[mμu]?g\b.*)$|^(?:controls?|ctrl) ",
     r"^(?:(?:un|non ?|not )(?:treated|vaccinated|exposed|supplemented)|no (?:treatment|intervention|drug)"
     r"|usual care|care as usual|treatment as usual|standard (?:of care|care|therapy|treatment)|routine care"
     r"|(?:negative|healthy|active|attention|historical|the) controls?"
     r"|wait(?:ing)? ?list|best supportive care|(?:active )?comparator)\b",
 )
-_NO_ARM = r"screen(?:ing)? ?fail(?:ure|ed)?|scrnfail|not ?assigned|notassgn|not randomi[sz]ed"
+NO_ARM = r"screen(?:ing)? ?fail(?:ure|ed)?|scrnfail|not ?assigned|notassgn|not randomi[sz]ed"
+UNASSIGNED = "Never assigned to an arm"
 
 
 def _controls(labels: Sequence[str]) -> list[list[str]]:
@@ -36,7 +37,7 @@ def _controls(labels: Sequence[str]) -> list[list[str]]:
 
 def _names_a_control(table: Table, column: str) -> bool:
     """Whether a label is beyond doubt that of a control arm. None or Standard could be anything."""
-    sure = r"\b(?:placebo|pbo|vehicle|sham|control|untreated|usual care)\b"
+    sure = r"\b(?:placebo|pbo|vehicu?le|sham|controle?|untreated|usual care)\b"
     labels = table[column].distinct
     return (table.cells[column] != "").mean() > 0.1 and any(
         re.search(sure, names.words(label)) for label in labels
@@ -60,17 +61,36 @@ class Arm(Role):
         return trial
 
     def lack(self, trial: Trial) -> str:
-        if not isinstance(join := trial.settings["join"], str) or join:
-            return "no column is recognised as the group."
-        return f"no column is recognised as the arm.{could_be(self.could_be(trial))} " + self.otherwise
+        text = f"no column is recognised as the arm.{could_be(self.could_be(trial), 60)}"
+        return (
+            text
+            if not isinstance(join := trial.settings["join"], str) or join
+            else f"{text} " + self.otherwise
+        )
 
     def could_be(self, trial: Trial) -> list[str]:
-        table = trial.table
-        return [c for c in table.free if 1 < table[c].kinds <= 6 and self.is_given(trial, c)]
+        """Every column with few enough labels. Arms are usually few, alike in size, and known for all."""
+        table, people = trial.table, trial["subject"].kinds if trial.has("subject") else trial.size
+        most = max(6, min(LIMITS["arms"][0], people / 4))
+        few = [c for c in table.free if table[c].variety <= most + 1 and 1 < len(table[c].entries) <= most]
+
+        def oddness(column: str) -> float:
+            shares = (
+                table[column].filled.groupby(trial.level("subject")).first()
+                if trial.has("subject")
+                else table[column].filled
+            )
+            shares = shares.value_counts(normalize=True, dropna=False)
+            return shares.max() / shares.min() + len(shares) / 10
+
+        return sorted((c for c in few if self.is_given(trial, c)), key=oddness)
 
     def is_given(self, trial: Trial, column: str) -> bool:
         """Whether a column's labels fall on the rows as an allocation to arms would."""
-        return not trial.has("subject") or trial.is_per_subject(column)
+        filled = ~trial.table[column].missing
+        return not trial.has("subject") or determines(
+            trial.level("subject")[filled], trial.table[column].level[filled]
+        )
 
 
 ARM = Arm("group", "Arm")
@@ -118,8 +138,8 @@ def fill(trial: AnyTrial) -> AnyTrial:
             trial.note(
                 "Arms", f"Where {column} is empty, the arm was copied from the same subject's other rows."
             )
-    failed = trial.table[column].each(lambda label: bool(re.fullmatch(_NO_ARM, label, re.IGNORECASE)))
-    trial = trial.leave_out(failed, "of subjects who were never assigned to an arm")
+    failed = trial.table[column].each(lambda label: bool(re.fullmatch(NO_ARM, label, re.IGNORECASE)))
+    trial = trial.leave_out(failed, "of subjects who were never assigned to an arm", reason=UNASSIGNED)
     lacking = (trial.text("group") == "").to_numpy()
     if lacking.mean() > 0.5:
         trial.table.refuse(lacking, column, "and most rows have no arm. Every row needs a label there.")

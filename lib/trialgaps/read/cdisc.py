@@ -1,4 +1,4 @@
-"""The conventions of CDISC's ADaM and SDTM: flags, derived rows, and results written as text."""
+"""The conventions of CDISC's ADaM and SDTM: flags and derived rows."""
 
 import re
 from dataclasses import replace
@@ -9,8 +9,8 @@ import pandas as pd
 
 from trialgaps.arrays import Flags
 from trialgaps.bundle import AUTO
-from trialgaps.errors import Message, agree, count, joined, listing, option
-from trialgaps.read import names
+from trialgaps.errors import Message, count, listing, option
+from trialgaps.read import names, scale
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
 
@@ -111,58 +111,26 @@ def _stand_in_marks(trial: Trial, kinds: pd.Series) -> Any:
 def _mark_stand_ins(trial: AnyTrial, kinds: pd.Series, marks: Any) -> AnyTrial:
     """Write each as a censored result. With no column of limits, its kind and value may give the limit."""
     table, column = trial.table, trial.outcomes[0]
-    limits = table[column].as_numbers * kinds.str.removeprefix("COPY/").map(_LIMIT_OVER_VALUE).to_numpy(float)
+    values, factor = (
+        table[column].as_numbers,
+        kinds.str.removeprefix("COPY/").map(_LIMIT_OVER_VALUE).to_numpy(float),
+    )
+    said = scale.descriptions(trial, column)
+    # On a log scale, half the limit lies the log of 2 below it. That is unknown unless the base is.
+    bases = {text: names.log_base(text) or np.nan for text in said.unique() if names.says_log(text)}
+    on_logs = values + np.where(factor == 1, 0, np.log(factor) / np.log(said.map(bases).to_numpy(float)))
+    limits = np.where(said.isin(bases), on_logs, np.where(values > 0, values * factor, np.nan))
     text = table.cells[column].to_numpy(dtype=object, copy=True)
     for row in np.flatnonzero(marks != ""):
-        known = ("lloq" if marks[row] == "<" else "uloq") in trial.roles
-        text[row] = marks[row] if known or not limits[row] > 0 else f"{marks[row]}{limits[row]:.12g}"
+        role = "lloq" if marks[row] == "<" else "uloq"
+        known = trial.has(role) or trial.settings.get(role) not in (AUTO, "", None)
+        text[row] = marks[row] if known or np.isnan(limits[row]) else f"{marks[row]}{limits[row]:.12g}"
     trial.note(
         "Results",
         "Some derived rows hold a substitute number for a result beyond the assay's limit. They were read as"
         " beyond the limit, not as measured values.",
     )
     return trial.put(column, text)
-
-
-def written_results(trial: AnyTrial) -> AnyTrial:
-    """A mark such as <BLQ stands in the text result, while the numeric one is empty, zero or a stand-in."""
-    table, outcome = trial.table, trial.roles.get("outcome", "")
-    if not re.fullmatch(r"AVALC?|[A-Z]{2}STRES[CN]", outcome.upper()):
-        return trial
-    is_text = outcome.upper().endswith("C")
-    number = table.standard(f"{outcome.upper()[:-1]}N") if is_text else outcome
-    texts = [c for c in (table.standard("AVALC"), table.standard("[A-Z]{2}STRESC")) if c]
-    if not number or not texts:
-        return trial
-    result, marked = table.cells[number].to_numpy(dtype=object), np.zeros(len(table.cells), dtype=bool)
-    for column in texts:
-        marks, beyond = table[column].marks, table[column].beyond
-        if beyond.any() or is_text:
-            trial = trial.use(
-                number if is_text else column,
-                "Another form of the outcome",
-                "CDISC files hold each result twice, as a number and as text.",
-            )
-        if trial.needs.censoring:
-            # The analysis value may be in other units, and then only the mark carries over.
-            written, analysed = table[column].as_numbers, table[number].as_numbers
-            same = not (np.abs(written - analysed) > 0.1 * np.abs(analysed))[analysed != 0].any()
-            result = np.where(beyond, table.cells[column] if same else marks, result)
-        if is_text:
-            result = np.where(table[number].missing & ~beyond, table.cells[column], result)
-        marked |= beyond
-    if marked.any() and trial.needs.censoring:
-        trial.note(
-            "Results",
-            f"A result that is marked in {joined(texts)} as beyond a limit was read that way, whatever"
-            f" {number} holds.",
-        )
-    elif marked.any():
-        trial.warn(
-            f"In {joined(texts)}, {count(marked.sum(), 'result')} {agree(marked.sum(), 'is', 'are')} marked"
-            f" as beyond a limit. This analysis cannot allow for limits, so it takes {number} as it stands."
-        )
-    return trial.put(outcome, result)
 
 
 def _filtered(trial: Trial) -> list[str]:

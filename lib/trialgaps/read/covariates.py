@@ -147,6 +147,7 @@ def independent(trial: Trial, arm: Integers, found: dict[str, Floats]) -> dict[s
         if np.ptp(values) > 0 and np.linalg.matrix_rank(wider, rtol=1e-9) > x.shape[1]:
             x, kept[name] = wider, values
         else:
+            _refuse_nested(trial, name, kept, values)
             why = (
                 "constant"
                 if np.ptp(values) == 0
@@ -157,6 +158,20 @@ def independent(trial: Trial, arm: Integers, found: dict[str, Floats]) -> dict[s
                 " model."
             )
     return kept
+
+
+def _refuse_nested(trial: Trial, name: str, kept: dict[str, Floats], values: Floats) -> None:
+    """To drop one level of a factor that settles the arm would compare two of its levels, not the arms."""
+    without_arms = np.column_stack([np.ones(len(values)), *kept.values()])
+    if np.linalg.matrix_rank(np.column_stack([without_arms, values])) == without_arms.shape[1]:
+        return
+    for column in trial.plan.factors:
+        if name.startswith(f"{column} = ") and trial.table[column].kinds > len(trial.plan.arms):
+            raise trial.problem(
+                f"{column} settles which arm a subject is in, so adjusting for it leaves no effect of"
+                " treatment to"
+                f" estimate. Take {column} out of the covariates, factors and main effects."
+            )
 
 
 def adjusted(columns: list[str], kept: dict[str, Floats]) -> list[str]:

@@ -12,7 +12,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Generic
 
 from trialgaps.brief import frozen
-from trialgaps.read import event_rows, rows
+from trialgaps.read import event_rows, ledger, rows
 from trialgaps.read.join import join
 from trialgaps.read.problems import Problems
 from trialgaps.read.roles import Role, assign
@@ -37,7 +37,6 @@ class Reader(Generic[AnyTrial]):
     after_guessing: Sequence[Step[AnyTrial]] = ()
     sizes: Sequence[Step[AnyTrial]] = ()  # refuse what is sure to pass a limit, before the slow work
     join: Callable[[AnyTrial, Table], AnyTrial] = join
-    where: Step[AnyTrial] = rows.where
 
     def describe(self, sources: Mapping[str, Source], settings: Mapping[str, Any]) -> AnyTrial:
         """The trial in `sources`, which holds "data" and perhaps "join". Raises with every problem found."""
@@ -49,7 +48,7 @@ class Reader(Generic[AnyTrial]):
         trial = self.kind(tables["data"], needs, settings, problems)
         if "join" in tables:
             trial = self.join(trial, tables["join"])
-        trial = trial.attempt([rows.ignore, rows.without_blank, event_rows.without_comments, self.where])
+        trial = trial.attempt([rows.ignore, rows.without_blank, event_rows.without_comments, rows.where])
         filtered = not problems.found
         with problems.collecting():  # nothing can be read past a problem of shape or size
             trial = _in_turn(trial, self.shape)
@@ -67,7 +66,8 @@ def _in_turn(trial: AnyTrial, steps: Sequence[Step[AnyTrial]]) -> AnyTrial:
 
 
 def account_for_the_rest(trial: AnyTrial) -> AnyTrial:
-    """Record why each column that is left plays no part."""
+    """Record why each column that is left plays no part, and warn of subjects who were lost unasked."""
+    ledger.warn_of_losses(trial)
     table = trial.table
     parts = [
         column for name in trial.settings["subject"].split(",") for column in table.matching(name.strip())

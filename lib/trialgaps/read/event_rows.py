@@ -10,9 +10,12 @@ from collections.abc import Callable
 import numpy as np
 
 from trialgaps.arrays import Flags, Floats
+from trialgaps.errors import option
 from trialgaps.files.cells import is_number
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial
+
+RESPONSES = ("DVID", "YTYPE", "CMT")  # each says what a row measures. YTYPE is Monolix's name for DVID.
 
 
 def applies(table: Table) -> bool:
@@ -54,7 +57,9 @@ def without_comments(trial: AnyTrial) -> AnyTrial:
     elif plain.mean() < 0.5:
         worded = (table.cells[first] == "C").to_numpy() & (first.upper() == "ID")
     return trial.leave_out(
-        worded, "commented out by a C or other text in the first column, as is usual in NONMEM files"
+        worded,
+        "commented out by a C or other text in the first column, as is usual in NONMEM files",
+        reason="Commented out",
     )
 
 
@@ -74,6 +79,13 @@ def mark_results(trial: AnyTrial) -> AnyTrial:
     result, marks = table.cells[outcome], np.full(len(table.cells), "")
     if table.standard("CENS") and trial.roles.get("status", "").upper() != "CENS":
         marks = np.select([item(table, "CENS") > 0, item(table, "CENS") < 0], ["<", ">"], "")
+        if (limit := table.standard("LIMIT")) and not table[limit].missing.all():
+            trial.warn(
+                f"Monolix takes {limit} as the far end of a censored result's range, but it is not used here."
+                " Such a result is only taken to lie beyond the number in its own row. To confirm that, add ",
+                option("ignore", limit),
+                ".",
+            )
     written = result.str.match("[<>]")
     result = result.where((marks == "") | written, marks + result.mask(table[outcome].missing, ""))
     is_number_ = ~np.isnan(table[outcome].as_numbers) | table[outcome].missing

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Flags, Floats, Integers
-from trialgaps.files.cells import MISSING, NO, YES, fold, is_result, readings, split_result, tidy
+from trialgaps.files.cells import MISSING, NO, YES, fold, is_result, readings, split_result, tidy, unaccented
 from trialgaps.files.sheet import OPENING
 from trialgaps.read import times
 
@@ -112,6 +112,14 @@ class Column:
         return bool(np.isnan(self.as_numbers).all())
 
     @cached_property
+    def numbers_the_rows(self) -> bool:
+        """Whole numbers that never repeat, where measurements so close together would tie many times."""
+        if not all(cell.isdecimal() for cell in self.opening[:9]) or self.kinds < len(self.text):
+            return False
+        values = self.as_numbers
+        return bool((values % 1 == 0).all() and len(values) ** 2 > 14 * np.ptp(values))
+
+    @cached_property
     def are_dates(self) -> bool:
         return times.are_dates(self.opening)
 
@@ -119,12 +127,12 @@ class Column:
         return pd.Index(labels).get_indexer(self.text)
 
     def holds(self, value: str) -> Flags:
-        """The rows that hold this label: as written, or else in another case or as the same number."""
+        """The rows that hold this label: as written, or else as the same number or without its accents."""
         wanted = fold(value)
         found = self.each(lambda cell: fold(cell) == wanted)
         if not found.any() and (number := readings(value)[0]) is not None:
             return self.each(lambda cell: number in (*readings(cell), self.codes.get(cell)))
-        return found
+        return found if found.any() else self.each(lambda cell: unaccented(fold(cell)) == unaccented(wanted))
 
 
 class Profile:

@@ -11,6 +11,7 @@ from trialgaps.brief import frozen
 from trialgaps.errors import count, joined, listing
 from trialgaps.files.cells import fold
 from trialgaps.read import names, subjects
+from trialgaps.read.reading import Removal
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
 
@@ -36,11 +37,20 @@ class Match:
 def join(trial: AnyTrial, other: Table) -> AnyTrial:
     found = match(trial, other)
     trial = add_columns(trial, found)
+    count_unmatched(trial, found)
+    warn_of_gaps(trial, found)
+    return trial
+
+
+def count_unmatched(trial: Trial, found: Match) -> None:
+    """Log the rows that match none of ours. They may be subjects, which only the roles can show."""
     text, absent = found.unmatched(trial)
     if absent:
         trial.note("Rows", f"{text}.")
-    warn_of_gaps(trial, found)
-    return trial
+        ours = {theirs: own for own, theirs in found.keys.items()}
+        cells = found.other.cells.rename(columns=ours).reset_index(drop=True)
+        rows = ~np.isin(cells.index, found.rows)
+        trial.table.reading.unmatched = Removal(cells, rows, f"No row in {trial.table.name}")
 
 
 def match(trial: Trial, other: Table, never: Sequence[str] = ()) -> Match:

@@ -1,10 +1,11 @@
 """What a column's name suggests. A name only suggests: the values are asked to confirm it."""
 
+import math
 import re
 from collections.abc import Callable, Sequence
 from functools import lru_cache
 
-from trialgaps.files.cells import bare
+from trialgaps.files.cells import bare, unaccented
 
 _NUMBERED = "(?:id|identifier|no|nr|num|number|code|name)"
 _PERSON = "subject|subj|patient|pat|pt|participant|volunteer|person|animal|mouse|rat|donor|individual"
@@ -19,7 +20,7 @@ SAMPLE = f"(?:sample|specimen|tube){_NUMBERED}?"
 LIMIT = {"lloq": "lloq|loq|llod|lod|mdl|dl|limit|lowerlimit|detectionlimit", "uloq": "uloq|ulod|upperlimit"}
 UNIT = "units?|avalu|[a-z]{2}stresu|(?:result|conc|concentration|value)units?"
 BASELINE = "baseline|base|basval|bl|bsl|pre"
-CHANGE = r"(?:^| )(?:p?chg|change|changes|cfb|delta|diff|difference)(?: |$)|^change|change$|chg$"
+CHANGE = r"(?:^| )(?:p?chg|change|changes|cfb|delta|diff|difference)(?: |$)"
 
 # For each role: the standards' names, best first; then other names, in tiers from the surest down.
 _NAMES: dict[str, tuple[str, tuple[str, ...]]] = {
@@ -121,7 +122,7 @@ def stem(name: str) -> str:
 
 def words(name: str) -> str:
     """`LogIL6_conc` is `log il6 conc`."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unaccented(name))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))
 
 
@@ -159,6 +160,16 @@ def is_standard(role: str, column: str) -> bool:
 
 
 def says_log(text: str) -> bool:
-    """Whether a name or a unit says that values are logarithms, as log10_vl, lnAUC, NPX and dCt do."""
-    word = r"(?:log|lg)(?:2|10|e)?|log(?!i[cn]|g)\w+|\w+(?<!ana)(?<!cata)log(?:2|10)?|ln|lndv|\w*npx|d*c[tq]"
-    return any(re.fullmatch(word, own) for own in words(text).split())
+    """Whether a name or a unit may say that values are logarithms, as log_vl, logMAR and dCt do."""
+    word = r"lg|log(?!i[cn]|g)\w*|\w+(?<!ana)(?<!cata)log|d*c[tq]"
+    return log_base(text) is not None or any(re.fullmatch(word, own) for own in words(text).split())
+
+
+def log_base(text: str) -> float | None:
+    """The base, if a name or a unit leaves no doubt that values are logarithms: log10_vl, lnAUC or NPX."""
+    bases = {
+        r"(?:log|lg) ?10": 10,
+        r"(?:log|lg) ?2(?!\d)|npx\b": 2,
+        r"\b(?:ln|lndv|loge|natural log\w*)\b": math.e,
+    }
+    return next((base for sign, base in bases.items() if re.search(sign, words(text))), None)

@@ -1,8 +1,10 @@
 """The plan for a file: its shape, roles, schedule and scale, each choice with its reason."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import field
 from typing import Any, NamedTuple
+
+import pandas as pd
 
 from trialgaps.arrays import Floats
 from trialgaps.brief import frozen
@@ -36,6 +38,7 @@ class Plan:
     decisions: tuple[tuple[str, str], ...] = ()  # the other choices: a topic, and a sentence with the reason
     settings: Mapping[str, Any] = field(default_factory=dict)  # the parameters that would state each choice
     roles: Mapping[str, str] = field(default_factory=dict)  # parameter -> column
+    naming: Callable[[pd.DataFrame], pd.Series] | None = None  # if no one column labels the subjects
     ignored: frozenset[str] = frozenset()
     outcomes: tuple[str, ...] = ()  # the columns of results, if no one column has that role
     covariates: tuple[str, ...] = ()

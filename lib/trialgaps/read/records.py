@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Flags, Integers
+from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, count, listing, option
 from trialgaps.files.cells import fold
 from trialgaps.read import cdisc, event_rows, names
@@ -15,7 +16,7 @@ from trialgaps.read.facts import determines, distinct
 from trialgaps.read.problems import settled
 from trialgaps.read.trial import AnyTrial, Trial
 
-_MIXES = r"PARAMCD|[A-Z]{2}TESTCD|[A-Z]{2}SPEC|DVID|CMT"
+_MIXES = "|".join(["PARAMCD|[A-Z]{2}TESTCD|[A-Z]{2}SPEC", *event_rows.RESPONSES])
 _REPLICATE = (
     "(?:tech|technical)?(?:rep|replicate|duplicate|dup|well|aliquot|run|injection)(?:id|no|nr|num|number)?"
 )
@@ -44,27 +45,32 @@ def _without_summaries(trial: AnyTrial) -> AnyTrial:
         rf"{mean}|sd|sem?|std\W*\w*|\W?cv\W*|min\w*|max\w*|n", case=False
     )
     return trial.leave_out(
-        rows, f"holding a summary, not a subject: {listing(trial.text('subject')[rows].unique())}", ""
+        rows,
+        f"holding a summary, not a subject: {listing(trial.text('subject')[rows].unique())}",
+        "",
+        "A summary, not a subject",
     )
+
+
+def _at(trial: Trial, pattern: str) -> Flags:
+    """The rows at visits with such a label, but for one that a parameter names."""
+    named = [fold(str(trial.settings.get(name, ""))) for name in ("primary_visit", "baseline_visit")]
+    return trial.visits.each(lambda cell: bool(re.search(pattern, fold(cell))) and fold(cell) not in named)
+
+
+def is_unplanned(trial: Trial) -> Flags:
+    # ADaM leaves AVISIT empty on rows that are not for analysis by visit.
+    empty = (trial.visits.text == "").to_numpy() & ((trial.occasion.upper() == "AVISIT") | ~trial.has_result)
+    return _at(trial, r"^uns(?:ched|\b)|\bunscheduled") | empty
 
 
 def unplanned(trial: AnyTrial) -> AnyTrial:
     """A visit that was not planned falls at another time for each subject."""
     if trial.needs.occasion not in trial.roles:
         return trial
-    column = trial.occasion
-    named = [fold(str(trial.settings.get(name, ""))) for name in ("primary_visit", "baseline_visit")]
-
-    def rows(pattern: str) -> Flags:
-        return trial.table[column].each(
-            lambda cell: bool(re.search(pattern, fold(cell))) and fold(cell) not in named
-        )
-
-    # ADaM leaves AVISIT empty on rows that are not for analysis by visit.
-    empty = (trial.visits.text == "").to_numpy() & ((column.upper() == "AVISIT") | ~trial.has_result)
-    trial = trial.leave_out(rows(r"^uns(?:ched|\b)|\bunscheduled") | empty, "belonging to no scheduled visit")
-    leaving = rows(
-        r"^(?:et|(?:early|premature)[ _](?:term|withdr|discont|exit).*|withdrawal|discontinuation)$"
+    trial = trial.leave_out(is_unplanned(trial), "belonging to no scheduled visit")
+    leaving = _at(
+        trial, r"^(?:et|(?:early|premature)[ _](?:term|withdr|discont|exit).*|withdrawal|discontinuation)$"
     )
     which = listing(trial.visits.text[leaving].unique())
     return trial.leave_out(
@@ -82,6 +88,8 @@ def refuse_mixes(trial: AnyTrial) -> AnyTrial:
         if not (is_unit or re.fullmatch(_MIXES, column.upper())):
             continue
         rows = ~table[column].missing & trial.has_result & ~event_rows.dose_rows(table)
+        if trial.has("outcome"):  # SDTM writes a missed visit as one empty row for all tests
+            rows &= ~trial["outcome"].missing
         spelt = table[column].each(lambda cell: fold(cell).replace("μ", "u").replace(" ", ""), object)
         values = table.cells[column][rows].unique()
         if not rows.any() or determines(trial.level("analyte")[rows], pd.factorize(spelt[rows])[0]):
@@ -135,13 +143,14 @@ def choose(trial: AnyTrial, advice: Callable[[AnyTrial, str], str] | None = None
     if not (again & trial.has_result).any():
         return trial.leave_out(again, "with no result, repeating an earlier row")
     splitters = _splitters(trial, key)
-    if trial.settings.get("replicates") == "mean":
+    timing = _timing(trial, key)
+    if trial.settings.get("replicates") == "mean" and not timing:
         return _average(trial, key, [c for c in splitters if not names.is_called(c, _REPLICATE)])
     position = int((again & trial.has_result).argmax())
     first = trial.table.cells.index[(key == key[position]).argmax()]
     same = ", ".join(f"{role} {trial.text(role).iloc[position]!r}" for role in roles)
     raise trial.table.fault(
-        position, f"{same} is already in row {first}. ", _remedy(trial, splitters, advice)
+        position, f"{same} is already in row {first}. ", timing or _remedy(trial, splitters, advice)
     )
 
 
@@ -182,6 +191,29 @@ def _splitters(trial: Trial, key: Integers) -> list[str]:
     most = max(3 * np.bincount(key).max(), 8)
     found = [c for c in found if table[c].kinds <= most or names.is_called(c, _REPLICATE)]
     return sorted(found, key=lambda column: table[column].kinds)
+
+
+def _timing(trial: Trial, key: Integers) -> str:
+    """Advice, if no column gives the visits, and an unused one shows that the repeats differ in time."""
+    table, role = trial.table, trial.needs.occasion
+    if not role or trial.has(role) or trial.settings[role] != AUTO:
+        return ""
+    named = names.likely(role, table.free) + names.likely("time", table.free)
+    for column in table.free:
+        if (column in named or table[column].are_dates) and distinct(key, table.level(column)) == len(key):
+            advice = (
+                Message(" If it holds the visits, add ", option(role, column), ".")
+                if table[column].kinds <= 2 * np.bincount(key).max()
+                else " It seems to hold actual times. Add a column with the planned visit of each."
+            )
+            return Message(
+                f"Column {column!r} tells them apart, so they seem to come from different times.",
+                advice,
+                " If it only says when one sample was measured again, add ",
+                option("ignore", column),
+                ".",
+            )
+    return ""
 
 
 def _remedy(trial: AnyTrial, splitters: list[str], advice: Callable[[AnyTrial, str], str] | None) -> str:

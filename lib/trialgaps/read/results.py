@@ -21,6 +21,9 @@ from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
 
 _COMPANIONS = names.LIMIT | {"status": "status|flag|qualifier|blq|bql|cen|cens|censored|sign"}
+_INFINITE = {
+    sign + word: (mark, "") for sign, mark in (("", ">"), ("-", "<")) for word in ("inf", "infinity", "∞")
+}
 NOTES = {
     "below": "Read {} as below the lower limit.",
     "above": "Read {} as above the upper limit.",
@@ -73,7 +76,23 @@ class Outcome(Role):
         return not trial.outcomes and super().is_open(trial)
 
     def could_be(self, trial: Trial) -> list[str]:
-        return [column for column in super().could_be(trial) if trial.table[column].share_of_results > 0.5]
+        """The columns of numbers, those with the most different ones first."""
+        found = [column for column in super().could_be(trial) if trial.table[column].share_of_results > 0.5]
+        return sorted(found, key=lambda column: (_is_a_time(trial, column), -trial.table[column].kinds))
+
+    def by_values(self, trial: AnyTrial) -> AnyTrial:
+        found = self.could_be(trial) if self.is_open(trial) and not trial.problems.found else []
+        found = [c for c in found if not (_is_a_time(trial, c) or trial.table[c].is_flag)]
+        if len(found) != 1 or not trial.level(trial.needs.occasion, "time").any():
+            return trial
+        return self.take(trial, found[0], "It is the only column of numbers that could be the outcome.")
+
+
+def _is_a_time(trial: Trial, column: str) -> bool:
+    """Whether the visit or time all but settles a column's numbers, as it does a study day's."""
+    numbers = pd.Series(trial.table[column].as_numbers)
+    usual = numbers.groupby(trial.level(trial.needs.occasion, "time")).transform("mean")
+    return not (numbers - usual).var() > 0.02 * numbers.var() or bool(names.likely("time", [column]))
 
 
 class Limit(Role):
@@ -182,6 +201,8 @@ def _parse(trial: Trial, column: str) -> tuple[Any, Floats]:
         ("", "") if cell in absent or table.profile.means_missing(cell) else split_result(cell)
         for cell in cells
     ]
+    # An infinite result, such as an IC50 that was never reached, lies beyond whatever limit there is.
+    parts = [_INFINITE.get(cell.casefold().lstrip("+"), own) for cell, own in zip(cells, parts, strict=True)]
     if not trial.needs.censoring:
         parts = [
             ("", cell) if own[0] or cell in codes else own for cell, own in zip(cells, parts, strict=True)

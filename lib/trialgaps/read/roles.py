@@ -94,9 +94,13 @@ class Role:
         return f"no column is recognised as the {self.name}.{could_be(self.could_be(trial))}"
 
     def could_be(self, trial: Trial) -> list[str]:
-        """The free columns that vary within subjects."""
-        free = trial.table.free if trial.has("subject") else []
-        return [c for c in free if not trial.is_per_subject(c)]
+        """The free columns that vary within subjects. A visit's few labels come once for each subject."""
+        table, subject = trial.table, trial.level("subject", "analyte")
+        free = [c for c in table.free if trial.has("subject") and not table[c].numbers_the_rows]
+        found = [c for c in free if not trial.is_per_subject(c)]
+        return sorted(
+            found, key=lambda c: (distinct(subject, table[c].level) < 0.9 * trial.size, table[c].kinds)
+        )
 
 
 def assign(
@@ -112,7 +116,12 @@ def assign(
     trial = trial.attempt(role.by_name for role in guessed.values())
     # The arms and visits go first here, since a subject is known by how its label repeats over them.
     turns = [name for name in ("group", trial.needs.occasion, "subject", "time") if name in guessed]
-    trial = trial.attempt([*(guessed[name].by_values for name in turns), *after])
+    trial = trial.attempt([*(guessed[name].by_values for name in turns)])
+    if "outcome" in guessed and not trial.outcomes:
+        trial = trial.attempt([guessed["outcome"].by_values])
+        if trial.outcomes:  # which a baseline may be named after, and a status describe
+            trial = trial.attempt(role.by_name for role in guessed.values() if role.is_open(trial))
+    trial = trial.attempt(after)
     for name in trial.needs.required:
         if name in wanted and wanted[name].is_open(trial):
             trial.problems.add(trial.table.ask(name, wanted[name].lack(trial)))
@@ -131,5 +140,5 @@ def worded(trial: Trial) -> list[str]:
     return [c for c, own in facts.items() if own.variety <= most and 1 < own.kinds <= most and own.is_text]
 
 
-def could_be(columns: list[str]) -> str:
-    return f" It could be {' or '.join(columns[:6])}." if columns else ""
+def could_be(columns: list[str], most: int = 6) -> str:
+    return f" It could be {' or '.join(columns[:most])}." if columns else ""

@@ -1,14 +1,15 @@
 """The rows and columns that the user asks for: `ignore` and `where`."""
 
 import operator
-from collections.abc import Callable
 
 import numpy as np
 
 from trialgaps.arrays import Flags
+from trialgaps.bundle import CHECKS
 from trialgaps.errors import InputError, count, listing
 from trialgaps.files.cells import bare, readings
-from trialgaps.read import cdisc, event_rows, names
+from trialgaps.read import cdisc, event_rows, names, subjects
+from trialgaps.read.reading import Removal
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
 
@@ -16,7 +17,9 @@ _COMPARISONS = {">": operator.ge, "<": operator.le}
 
 
 def ignore(trial: AnyTrial) -> AnyTrial:
-    columns = frozenset(trial.table.find("ignore", name) for name in trial.settings["ignore"])
+    """Its names are those of columns, or of checks that concern no column."""
+    named = [name for name in trial.settings["ignore"] if name not in CHECKS or trial.table.matching(name)]
+    columns = frozenset(trial.table.find("ignore", name) for name in named)
     return trial.use(columns, "Not used", "The parameter ignore names it.").with_plan(ignored=columns)
 
 
@@ -38,33 +41,49 @@ def filters(trial: Trial) -> dict[tuple[str, str], list[str]]:
     return wanted
 
 
-def where(trial: AnyTrial, check: Callable[[Trial, str, Flags, Flags], None] | None = None) -> AnyTrial:
-    """Keep the rows that pass every filter. Values given for one column with = are alternatives.
-
-    `check` sees each filter's column, the rows kept before it, and those that pass it.
-    """
+def where(trial: AnyTrial) -> AnyTrial:
+    """Keep the rows that pass every filter. Values given for one column with = are alternatives."""
     whole, keep = trial.table, np.ones(trial.size, dtype=bool)
-    wanted = filters(trial)
-    for (column, sign), values in wanted.items():
-        passes = _passes(_by_record(whole, column), column, sign, values)
-        if column.upper() in ("DVID", "CMT"):  # a dose goes into another compartment than is sampled
-            passes |= event_rows.dose_rows(whole)
+    for (column, sign), values in filters(trial).items():
+        kept = passes(_by_record(whole, column), column, sign, values)
+        if not sign.strip("!"):
+            kept |= _doses_of(trial, column, kept)
         if names.is_called(column, cdisc.ANALYSIS_FLAG):  # the baseline is often left unflagged
-            passes |= cdisc.baseline_rows(whole)
+            kept |= cdisc.baseline_rows(whole)
         trial.note(
             "Rows",
-            f"Kept the {count((keep & passes).sum(), 'row')} where {column} {sign}="
-            f" {' or '.join(value or 'empty' for value in values)} and left out {(keep & ~passes).sum():,}.",
+            f"Kept the {count((keep & kept).sum(), 'row')} where {_in_words(column, sign, values)} and left"
+            f" out {(keep & ~kept).sum():,}.",
         )
-        if check:
-            check(trial, column, keep, passes)
-        keep &= passes
+        whole.reading.removed.append(Removal(whole.cells, keep & ~kept, reason(column, sign, values), column))
+        keep &= kept
     if not keep.any():
         raise trial.problem(f"no row passes all of {listing(trial.settings['where'])}.")
     return trial if keep.all() else trial.keep(keep)
 
 
-def _passes(table: Table, column: str, sign: str, values: list[str]) -> Flags:
+def reason(column: str, sign: str, values: list[str]) -> str:
+    """Why a subject is left out, if none of their rows passes this filter."""
+    return f"No row passes the filter {_in_words(column, sign, values)}"
+
+
+def _in_words(column: str, sign: str, values: list[str]) -> str:
+    return f"{column} {sign}= {' or '.join(value or 'empty' for value in values)}"
+
+
+def _doses_of(trial: Trial, column: str, kept: Flags) -> Flags:
+    """The dose rows that a filter on the response spares: it keeps a subject's samples, and none of these."""
+    dosed, name = event_rows.dose_rows(trial.table), column.upper()
+    if (
+        not dosed.any() or name in event_rows.RESPONSES
+    ):  # a dose goes into another compartment than is sampled
+        return dosed
+    who = trial.table.level(*subjects.likely(trial)[:1])
+    orphaned = np.isin(who, who[kept]) & ~np.isin(who, who[kept & dosed])
+    return dosed & orphaned & (name not in ("EVID", "MDV", "AMT"))  # a filter on these means the doses
+
+
+def passes(table: Table, column: str, sign: str, values: list[str]) -> Flags:
     if sign in _COMPARISONS:
         bounds = np.array([readings(value)[0] for value in values], dtype=float)
         if np.isnan(bounds).any():

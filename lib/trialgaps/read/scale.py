@@ -1,7 +1,9 @@
 """The scale of the results: logs or not."""
 
 import numpy as np
+import pandas as pd
 
+from trialgaps.arrays import Floats
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, agree, listing, option
 from trialgaps.read import names
@@ -16,7 +18,8 @@ NO_LOG = Message(
 
 def logs(trial: AnyTrial, by_default: bool = True) -> AnyTrial:
     """Whether to take logs, which must not be done twice."""
-    asked, logged = trial.settings["transform"], logged_columns(trial)
+    asked = trial.settings["transform"]
+    logged = logged_columns(trial, asked == AUTO and by_default)
     log = asked == "log" or (asked == AUTO and by_default and not logged)
     if logged and asked == AUTO and by_default and len(logged) < len(trial.outcomes):
         raise trial.problem(
@@ -48,21 +51,66 @@ def logs(trial: AnyTrial, by_default: bool = True) -> AnyTrial:
     return trial.decide("Scale", text, transform="log" if log else "none").with_plan(log=log)
 
 
-def logged_columns(trial: Trial) -> list[str]:
-    """The columns of results that hold logarithms already."""
-    return [column for column in trial.outcomes if _holds_logs(trial, column)]
+def logged_columns(trial: Trial, deciding: bool = False) -> list[str]:
+    """The columns of results that hold logarithms already. A doubt matters only if this is `deciding`."""
+    return [
+        c
+        for c, own in zip(trial.outcomes, trial.measured, strict=False)
+        if _holds_logs(trial, c, own, deciding)
+    ]
 
 
-def _holds_logs(trial: Trial, column: str) -> bool:
-    """Its name, its unit or ADaM's PARAM says so, and its values are small enough to be logs."""
+def descriptions(trial: Trial, column: str) -> pd.Series:
+    """For each row, what the file calls its result: the column's name, its unit, and ADaM's PARAM."""
     table = trial.table
-    said = [column, table.source.sheet.units.get(column, "")]
+    said = pd.Series(f"{column}, {table.source.sheet.units.get(column, '')}", table.cells.index)
     if column in table.origins:
-        said.append(table.cells[table.origins[column]].iloc[0])
-    named = any(map(names.says_log, said))
+        said += ", " + table.cells[table.origins[column]].iloc[0]
     for other in names.called(table.columns, f"param|{names.UNIT}") if len(trial.outcomes) == 1 else ():
-        named = named or bool(table[other].each(names.says_log)[trial.has_result].all())
-    return named and not (np.abs(trial.measured[trial.outcomes.index(column)]) > 50).any()
+        said += ", " + table.cells[other]
+    return said
+
+
+def _holds_logs(trial: Trial, column: str, values: Floats, deciding: bool) -> bool:
+    """Its description says so, and its values agree. Where that may be a mere word, a doubt is a warning."""
+    name = f"{column} {trial.table.source.sheet.units.get(column, '')}"
+    if len(trial.outcomes) > 1 and column not in trial.table.origins and not names.says_log(name):
+        return False  # a large panel, quickly
+    said, values = descriptions(trial, column)[trial.has_result].unique(), values[~np.isnan(values)]
+    plain = [text for text in said if names.log_base(text)]
+    if plain and not all(map(names.says_log, said)) and deciding:
+        raise trial.problem(
+            f"some rows hold logarithms ({plain[0].rpartition(', ')[2]}), and others do not. Analyse the two"
+            " kinds"
+            " in separate runs with ",
+            option("where", "COLUMN=value"),
+            ", or take no logs of any with ",
+            option("transform", "none"),
+            ".",
+        )
+    if not all(map(names.says_log, said)) or (np.abs(values) > 50).any():
+        return False
+    positive = values[values > 0]
+    if plain or (values < 0).any() or len(set(positive)) < 5:
+        return True
+    # The log-likelihood of a lognormal distribution, less that of a normal one.
+    spread = np.log(positive).std()
+    skew = len(positive) * (np.log(positive.std() / spread) - np.log(positive).mean())
+    counts = (values % 1 == 0).all()
+    if not counts and (spread < 0.15 or skew < -2):
+        return True
+    logged = not counts and skew < 2
+    if deciding:
+        trial.warn(
+            f"The name of {column} suggests logarithms, but its values"
+            f" {'do not confirm that' if logged else 'are unlike logs'}."
+            f" They are taken {'' if logged else 'not '}to be logs. If they are logs, add ",
+            option("transform", "none"),
+            ". If they are not, add ",
+            option("transform", "log"),
+            ".",
+        )
+    return bool(logged)
 
 
 def refuse_what_has_no_log(trial: AnyTrial, otherwise: str = "") -> AnyTrial:

@@ -138,12 +138,10 @@ def named(trial: Trial, parameter: str) -> str | None:
     )
 
 
-def without_empty_events(trial: AnyTrial) -> AnyTrial:
-    """An event with no time and no result, such as a consent form, is no visit."""
-    text = trial.visits.text
-    empty = [
-        label for label in set(text) - set(text[trial.has_result]) if not times.moments([label])[0].numbered
-    ]
+def without_empty_events(trial: AnyTrial, needed: Flags | None = None) -> AnyTrial:
+    """An event with no time and no result, such as a consent form, is no visit, unless a row is `needed`."""
+    text, kept = trial.visits.text, trial.has_result | trial.among(needed)
+    empty = [label for label in set(text) - set(text[kept]) if not times.moments([label])[0].numbered]
     if not empty or not trial.has_result.any():
         return trial
     return trial.leave_out(text.isin(empty), f"at {listing(sorted(empty))}, where nobody has a result")

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Flags, Floats
+from trialgaps.arrays import Flags, Floats, chance_of_a_tie
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, option
 from trialgaps.files.cells import ABOVE, BELOW, NO, NO_RESULT, YES, bare, fold, split_result, tidy
 from trialgaps.read import names
-from trialgaps.read.facts import is_beyond
+from trialgaps.read.facts import combined, is_beyond
 from trialgaps.read.roles import Role
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
@@ -76,11 +76,14 @@ def _has_marks(table: Table, column: str) -> bool:
     return bool((marks & ~table.cells[column].str.lower().str.startswith("neg")).any())
 
 
-def _are_tied(value: Floats, rows: Flags) -> bool:
+def _are_tied(trial: Trial, value: Floats, rows: Flags) -> bool:
     """Whether these rows share a few values, as censored ones share their limits, and the others do not."""
-    return bool(
-        len(set(np.nan_to_num(value[rows]))) <= rows.sum() / 4 and len(set(value[~rows])) > (~rows).sum() / 2
+    analyte = trial.level("analyte")
+    pairs = combined(analyte, pd.factorize(np.nan_to_num(value))[0])
+    ours, theirs = (
+        chance_of_a_tie(pairs[own]) / (chance_of_a_tie(analyte[own]) or 1) for own in (rows, ~rows)
     )
+    return bool(rows.sum() >= 4 and ours >= max(0.1, 3 * theirs))
 
 
 def _are_lowest(trial: Trial, value: Floats, rows: Flags) -> bool:
@@ -88,7 +91,7 @@ def _are_lowest(trial: Trial, value: Floats, rows: Flags) -> bool:
     if not rows.any() or rows.all():
         return False
     floor = pd.Series(np.where(rows, np.nan, value)).groupby(trial.level("analyte")).transform("min")
-    return not (value > floor)[rows].any() or _are_tied(value, rows)
+    return not (value > floor)[rows].any() or _are_tied(trial, value, rows)
 
 
 def _unused_words(trial: Trial) -> list[str]:
@@ -118,9 +121,13 @@ def column_for(trial: Trial, outcome: str, own: str | None) -> str | None:
     if trial.has("status") or not guessing or len(trial.outcomes) > 1:
         return trial.roles.get("status")
     value = trial.table[outcome].as_numbers
-    return next(
-        (c for c in _unused_words(trial) if _are_lowest(trial, value, _words(trial.table, c) == "<")), None
-    )
+    for column in _unused_words(trial):
+        below = _words(trial.table, column) == "<"
+        # Negative may only say that a measured value lies under a cut-off.
+        stand_ins = _has_marks(trial.table, column) or len(set(np.nan_to_num(value[below]))) <= 2
+        if stand_ins and _are_lowest(trial, value, below):
+            return column
+    return None
 
 
 def warn_of_unused(trial: AnyTrial) -> AnyTrial:
@@ -130,12 +137,7 @@ def warn_of_unused(trial: AnyTrial) -> AnyTrial:
     table, measured = trial.table, trial.measured
     suspects = [c for c in _unused_words(trial) if _has_marks(table, c) and (_words(table, c) != "<").any()]
     suspects = [c for c in suspects if not np.isnan(measured[:, is_beyond(_words(table, c))]).all()]
-    for column in trial.spare if len(trial.outcomes) == 1 else ():
-        if (codes := _codes(table, column)) is not None:
-            marked = [(codes == code) & ~np.isnan(measured[0]) for code in (0, 1)]
-            if any(8 <= rows.sum() < len(rows) - 8 and _are_tied(measured[0], rows) for rows in marked):
-                suspects.append(column)
-    for column in dict.fromkeys(suspects):
+    for column in suspects:
         remedy: str = Message("add ", option("status", column))
         if len(trial.outcomes) > 1:
             remedy = f"name it after its analyte, as in {trial.outcomes[0]}_status"

@@ -1,5 +1,8 @@
 """Finding the subjects by the values, so that several samples from one never count as several people."""
 
+from collections.abc import Callable
+from functools import partial
+
 import pandas as pd
 
 from trialgaps.errors import Message, option
@@ -29,10 +32,14 @@ class Subject(Role):
         if "," not in asked or table.matching(asked):
             return super().by_parameter(trial)
         parts = [table.find("subject", part.strip()) for part in asked.split(",")]  # restarting at each site
-        return trial.make("subject", table.cells[parts].agg("-".join, axis=1))
+        return _named(trial, partial(_joined, parts))
 
     def suits(self, trial: Trial, column: str) -> bool:
         return not names.is_called(column, VAGUE) or repeats(trial, column)
+
+    def could_be(self, trial: Trial) -> list[str]:
+        """The columns whose labels repeat as subjects' do, those with the most labels first."""
+        return sorted((c for c in trial.spare if could_be(trial, c)), key=lambda c: -trial.table[c].kinds)
 
     def by_values(self, trial: AnyTrial) -> AnyTrial:
         table, current = trial.table, trial.roles.get("subject")
@@ -41,7 +48,7 @@ class Subject(Role):
         one_row_each = table.wide is not None or (trial.has("visit") and not trial.level("visit").any())
         if current is None and one_row_each:
             why = "No column names the subjects, so each row is taken to be a different subject."
-            return trial.decide("Subjects", why).make("subject", table.cells.index.astype(str))
+            return _named(trial.decide("Subjects", why), row_numbers)
         if not (current and self.confirms(trial, current)) and (column := _in_a_column(trial)):
             if current:
                 why = f"It labels the rows. {column} labels the subjects."
@@ -53,6 +60,23 @@ class Subject(Role):
 
 
 SUBJECT = Subject("subject")
+
+
+def _named(trial: AnyTrial, naming: Callable[[pd.DataFrame], pd.Series]) -> AnyTrial:
+    """Make the subjects' labels. The plan keeps the way, for the rows that have been left out already."""
+    return trial.make("subject", naming(trial.table.cells)).with_plan(naming=naming)
+
+
+def row_numbers(cells: pd.DataFrame) -> pd.Series:
+    return cells.index.to_series().astype(str)
+
+
+def _joined(columns: list[str], cells: pd.DataFrame) -> pd.Series:
+    return cells[columns].agg("-".join, axis=1)
+
+
+def _starts(column: str, cells: pd.DataFrame) -> pd.Series:
+    return cells[column].str.replace(r"(?<=.)[-_ .:/][^-_ .:/]+$|(?<=\d)[a-zA-Z]\d*$", "", regex=True)
 
 
 def could_be(trial: Trial, column: str, crossing: bool = True) -> bool:
@@ -109,13 +133,10 @@ def _in_a_column(trial: Trial) -> str | None:
 def _in_the_labels(trial: AnyTrial) -> AnyTrial:
     """A sample's label may be its subject's and then a visit or a well, as in 12-W4 or 12_a."""
     column = trial.roles["subject"]
-    starts = trial.text("subject").str.replace(
-        r"(?<=.)[-_ .:/][^-_ .:/]+$|(?<=\d)[a-zA-Z]\d*$", "", regex=True
-    )
-    found = trial.make("subject", starts)
+    found = _named(trial, partial(_starts, column))
     if not could_be(found, found.roles["subject"], crossing=False):
         return trial
-    example = f"{starts.iloc[0]} in {trial.text('subject').iloc[0]}"
+    example = f"{found.text('subject').iloc[0]} in {trial.text('subject').iloc[0]}"
     if _once_each_time(found, found.roles["subject"]) or trial.settings.get("replicates") == "mean":
         why = f"The start of each label names the subject, such as {example}."
         return found.use(column, "Sample", why, instead=True).state(subject=None)

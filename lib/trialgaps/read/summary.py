@@ -5,7 +5,9 @@ from typing import Protocol
 
 from trialgaps.arrays import Flags, Integers
 from trialgaps.errors import agree, count, joined
+from trialgaps.evidence import Evidence
 from trialgaps.files.cells import with_noun
+from trialgaps.read.ledger import Standing
 from trialgaps.read.table import Table
 
 
@@ -21,6 +23,12 @@ class Study(Protocol):
 
     def gaps_in_words(self) -> str:
         """One sentence on what is missing or censored."""
+
+    def standing(self) -> Standing:
+        """Who is analysed, for the account of the subjects."""
+
+    def evidence(self) -> Evidence:
+        """The results, for the checks that give a second opinion."""
 
 
 def arms_compared(arms: tuple[str, ...], sizes: Integers | None, unit: str, noun: str = "arm") -> str:

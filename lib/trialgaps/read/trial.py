@@ -13,6 +13,7 @@ from trialgaps.errors import InputError, count, listing, named_rows
 from trialgaps.read.facts import Column, determines
 from trialgaps.read.plan import Plan, Use
 from trialgaps.read.problems import Problems, settled
+from trialgaps.read.reading import Removal
 from trialgaps.read.table import Table
 
 
@@ -196,19 +197,29 @@ class Trial:
         }
         return replace(self, table=self.table.keep(rows), **arrays)
 
-    def leave_out(self, rows: Any, which: str, advice: str | None = None) -> Self:
-        """Drop rows and say so: in the reading or, if there is `advice`, beside the answer."""
+    def leave_out(self, rows: Any, which: str, advice: str | None = None, reason: str = "") -> Self:
+        """Drop rows and say so: in the reading or, if there is `advice`, beside the answer.
+
+        To lose a subject that way is a warning, unless whole subjects are meant to go, for this `reason`.
+        """
         if not (rows := np.asarray(rows)).any():
             return self
         numbers = named_rows(self.table.cells.index[rows].unique())
         text = f"Left out {count(rows.sum(), 'row')} {which} ({numbers})."
         if rows.all():
             raise self.problem(f"no row is left to analyse. {text}")
+        if self.has("subject") and not reason:
+            lost = self.text("subject")[
+                ~np.isin(self["subject"].level, self["subject"].level[~rows])
+            ].unique()
+            if len(lost):
+                text += f" That takes {count(len(lost), 'subject')} out of the analysis: {listing(lost, 6)}."
+                advice = advice or ""
         if advice is None:
             self.note("Rows", text)
         else:
             self.warn(text, advice and " " + advice)
-        return self.keep(~rows)
+        return self._without(rows, reason or f"Only rows {which}")
 
     def leave_out_subjects(self, rows: Any, lacking: str) -> Self:
         if not (rows := np.asarray(rows)).any():
@@ -218,6 +229,10 @@ class Trial:
         if rows.all():
             raise self.problem(f"no subject is left. {text}")
         self.warn(text)
+        return self._without(rows, f"No {lacking}")
+
+    def _without(self, rows: Flags, reason: str) -> Self:
+        self.table.reading.removed.append(Removal(self.table.cells, rows, reason))
         return self.keep(~rows)
 
     def per_subject(self, values: Any, column: str) -> Any:

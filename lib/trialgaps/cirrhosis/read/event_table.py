@@ -1,15 +1,11 @@
-"""A joined table of intercurrent events, and a filter that would lose those who had one."""
+"""A joined table of intercurrent events."""
 
 from dataclasses import replace
 
-import pandas as pd
-
-from trialgaps.arrays import Flags
-from trialgaps.errors import Message, count, listing, option, unused
-from trialgaps.read import subjects
-from trialgaps.read.join import add_columns, match, warn_of_gaps
+from trialgaps.errors import Message, listing, option, unused
+from trialgaps.read.join import add_columns, count_unmatched, match, warn_of_gaps
 from trialgaps.read.table import Table
-from trialgaps.read.trial import AnyTrial, Trial
+from trialgaps.read.trial import AnyTrial
 
 
 def join(trial: AnyTrial, other: Table) -> AnyTrial:
@@ -33,22 +29,8 @@ def join(trial: AnyTrial, other: Table) -> AnyTrial:
     text, absent = found.unmatched(trial)
     if absent and (events or strategies):
         trial.warn(f"{text}: {listing(absent, 6)}. Their events are not used. Check those labels.")
-    elif absent:
-        trial.note("Rows", f"{text}.")
+    else:
+        count_unmatched(trial, found)
     if not events:
         warn_of_gaps(trial, found)
     return trial
-
-
-def warn_of_lost_subjects(trial: Trial, column: str, keep: Flags, passes: Flags) -> None:
-    """A filter on visits also removes a subject who has no visit left, and whom a strategy would impute."""
-    table, subject = trial.table, subjects.likely(trial)
-    if not subject:
-        return
-    share = pd.Series(passes[keep]).groupby(table.cells[subject[0]].to_numpy()[keep]).mean()
-    if share.between(0, 1, inclusive="neither").any() and len(lost := share.index[share == 0]):
-        trial.warn(
-            f"The filter on {column} leaves no row for {count(len(lost), 'subject')}: {listing(lost, 6)}. No"
-            " strategy is applied to them. To have their values imputed (filled in), keep their rows and"
-            " leave the outcome empty."
-        )

@@ -13,14 +13,24 @@ from trialgaps.read.problems import settled
 from trialgaps.read.trial import Trial
 
 
+def _name(trial: Trial) -> str:
+    column, origins = trial.column("outcome"), trial.table.origins
+    return trial.table.cells[origins[column]].iloc[-1] if column in origins else column
+
+
+def is_named_a_change(trial: Trial) -> bool:
+    """Part of a word, as in painchg or gas_exchange, counts only if some value is negative."""
+    words = names.words(_name(trial))
+    in_part = re.search("^change|change$|chg$", words) and (trial.measured < 0).any()
+    return bool(re.search(names.CHANGE, words) or in_part)
+
+
 def change(trial: CirrhosisTrial) -> CirrhosisTrial:
     """Whether the outcome is a value, or already a change from baseline."""
-    column, asked = trial.column("outcome"), trial.settings["outcome_is"]
-    name = (
-        trial.table.cells[trial.table.origins[column]].iloc[-1] if column in trial.table.origins else column
-    )
+    asked = trial.settings["outcome_is"]
+    name = _name(trial)
     later = trial.measured[0, ~settled(trial.early)]
-    start, named = settled(trial.baseline), bool(re.search(names.CHANGE, names.words(name)))
+    start, named = settled(trial.baseline), is_named_a_change(trial)
     if asked == AUTO:
         _test_against_the_baseline(trial, name, named, later[~np.isnan(later)], start[~np.isnan(start)])
     is_change = asked == "change" or (asked == AUTO and named)
@@ -38,14 +48,25 @@ def change(trial: CirrhosisTrial) -> CirrhosisTrial:
 
 def _test_against_the_baseline(trial: Trial, name: str, named: bool, later: Floats, start: Floats) -> None:
     """Where the baseline is clear of zero, a change would stand out, whatever it is `named`."""
-    if not (len(start) and len(later) and np.mean(start > 0) > 0.95):
-        return
-    level = np.median(start)
-    negative = len(set(later[later < 0])) > 1 and np.mean(later < 0) > 0.1
-    beside = f"(its median is {np.median(later):g}, and the baseline's is {level:g})"
     choose = Message(
         "Say which with ", option("outcome_is", "change"), " or ", option("outcome_is", "value"), "."
     )
+    level = np.median(start) if len(start) else 0
+    if (
+        named
+        and len(later)
+        and later.min() > 0
+        and np.median(later) >= 1.4 * level
+        and name not in ("CHG", "PCHG")
+    ):
+        trial.warn(
+            f"By its name, {name} is taken to hold changes from baseline, but every value is positive. ",
+            choose,
+        )
+    if not (len(start) and len(later) and np.mean(start > 0) > 0.95):
+        return
+    negative = len(set(later[later < 0])) > 1 and np.mean(later < 0) > 0.1
+    beside = f"(its median is {np.median(later):g}, and the baseline's is {level:g})"
     if named and later.min() > 0 and 0.7 < np.median(later) / level < 1.4:
         raise trial.problem(
             f"column {name!r} is named as a change, but its values look like the baseline's {beside}. ",

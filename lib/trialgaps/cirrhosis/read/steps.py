@@ -4,7 +4,19 @@ from functools import partial
 
 from trialgaps.cirrhosis.read import event_table, roles, scale, subjects, visits
 from trialgaps.cirrhosis.read.trial import CirrhosisTrial
-from trialgaps.read import arms, cdisc, codes, covariates, event_rows, exports, records, results, rows, wide
+from trialgaps.read import (
+    arms,
+    cdisc,
+    codes,
+    covariates,
+    event_rows,
+    exports,
+    forms,
+    records,
+    results,
+    treatments,
+    wide,
+)
 from trialgaps.read.describe import Reader
 
 
@@ -19,8 +31,7 @@ READER = Reader(
     required=("subject", "group", "visit", "outcome"),
     occasion="visit",
     join=event_table.join,
-    where=partial(rows.where, check=event_table.warn_of_lost_subjects),
-    shape=[exports.redcap_events, partial(wide.stack, axis="visit")],
+    shape=[treatments.settle, exports.redcap_events, partial(wide.stack, axis="visit")],
     before_guessing=[roles.named_covariates, cdisc.find_baseline_flag],
     after_guessing=[roles.without_the_baseline],
     sizes=[visits.refuse_too_many],
@@ -31,9 +42,10 @@ READER = Reader(
         arms.fill,
         _facts_of_subjects,
         cdisc.derived_rows,
-        cdisc.written_results,
+        forms.written_results,
         results.read,
         subjects.baseline_by_flag,
+        visits.keep_baseline_only,
         records.unplanned,
         records.one_each,
         visits.settle,

@@ -15,10 +15,12 @@ from trialgaps.cirrhosis.read.steps import READER
 from trialgaps.cirrhosis.read.subjects import has_no_baseline
 from trialgaps.cirrhosis.read.trial import CirrhosisTrial
 from trialgaps.errors import count, listing, option
+from trialgaps.evidence import Evidence, Series
 from trialgaps.files.cells import fold
 from trialgaps.limits import check_imputations, check_size
 from trialgaps.read import arms, covariates
 from trialgaps.read.describe import account_for_the_rest
+from trialgaps.read.ledger import Standing
 from trialgaps.read.problems import settled
 from trialgaps.read.source import Source
 from trialgaps.read.summary import adjusted_for, arms_compared, how_many
@@ -63,6 +65,30 @@ class CirrhosisStudy:
             "missing because the subject skipped a visit but came back": trial.skipped,
         }
         return how_many(f"{planned} after baseline" if trial.from_baseline else planned, kinds, "missing")
+
+    @property
+    def _focus(self) -> int:
+        """The primary visit's position among all the visits."""
+        return int(np.flatnonzero(self.trial.supported)[self.trial.at(self.trial.supported).focus])
+
+    def standing(self) -> Standing:
+        trial, visit = self.trial, self.table.in_words("visit", self.trial.visits[self._focus])
+        unseen = "With no result after baseline" if trial.from_baseline else "With no result"
+        fates = (unseen, f"With results, but none at {visit}", f"With a result at {visit}")
+        fate = 1 * trial.seen.any(axis=1) + trial.seen[:, self._focus]
+        return Standing(trial.arms, fates, self.rows[:, 0], trial.arm, fate)
+
+    def evidence(self) -> Evidence:
+        trial = self.trial
+        who, visit = np.nonzero(trial.seen)
+        rows, cell = self.rows[who, visit], visit * len(trial.arms) + trial.arm[who]
+        changes = trial.change[who, visit]
+        series = Series(
+            rows, who, cell, self.values[rows], changes, 0 * who, trial.arm, trial.change[:, self._focus]
+        )
+        return Evidence(
+            {self.table.label("outcome"): series}, trial.log, for_spread={"inference": "sandwich"}
+        )
 
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CirrhosisStudy:

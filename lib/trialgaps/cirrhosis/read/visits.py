@@ -5,11 +5,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from trialgaps.arrays import Flags
+from trialgaps.bundle import AUTO
+from trialgaps.cirrhosis.read.scale import is_named_a_change
 from trialgaps.cirrhosis.read.subjects import has_no_baseline
 from trialgaps.errors import count, listing, option
 from trialgaps.files.cells import fold
 from trialgaps.limits import LIMITS, check_size
-from trialgaps.read import baseline, copies, names, order, schedule, times
+from trialgaps.read import baseline, copies, order, records, schedule, times
 from trialgaps.read.facts import distinct
 from trialgaps.read.order import Order
 from trialgaps.read.problems import settled
@@ -17,7 +20,7 @@ from trialgaps.read.trial import AnyTrial, Trial
 
 
 def settle(trial: AnyTrial) -> AnyTrial:
-    trial = schedule.without_empty_events(trial)
+    trial = schedule.without_empty_events(trial, _only_at_baseline(trial))
     check_size(trial.table.name, "visits", trial["visit"].kinds)
     trial = schedule.without_copied_visit(trial)
     if not (visits := order.settle(trial, schedule.named(trial, "baseline_visit"))):
@@ -27,13 +30,31 @@ def settle(trial: AnyTrial) -> AnyTrial:
     return replace(trial.state(visit_order=visits.labels), early=schedule.early_rows(trial))
 
 
+def _is_change(trial: Trial) -> bool:
+    asked = trial.settings["outcome_is"]
+    return asked == "change" or (asked == AUTO and is_named_a_change(trial))
+
+
+def _only_at_baseline(trial: Trial) -> Flags:
+    """The baseline rows of subjects who have no others. A change is empty there."""
+    early = trial.among(trial.flagged) | trial.visits.each(times.is_early)
+    who = trial["subject"].level
+    return early & (trial.has("baseline") or _is_change(trial)) & ~np.isin(who, who[~early])
+
+
+def keep_baseline_only(trial: AnyTrial) -> AnyTrial:
+    """A flagged baseline may belong to no scheduled visit. It keeps a subject who has no other row."""
+    who, stray = trial["subject"].level, records.is_unplanned(trial)
+    rows = trial.among(trial.flagged) & ~np.isin(who, who[~stray])
+    if not rows.any():
+        return trial
+    label = next(iter(trial.visits.text[trial.among(trial.flagged) & ~stray].mode()), "Baseline")
+    return trial.put(trial.occasion, trial.visits.text.mask(rows, label))
+
+
 def _without_a_sign(trial: Trial, visits: Order) -> int:
     """The first visit is the baseline, unless the model needs none."""
-    if (
-        re.search(names.CHANGE, names.words(trial.roles.get("outcome", "")))
-        or trial.settings["outcome_is"] == "change"
-        or has_no_baseline(trial)
-    ):
+    if _is_change(trial) or has_no_baseline(trial):
         return 0
     first = visits.labels[0]
     trial.warn(
@@ -59,16 +80,10 @@ def warn(trial: AnyTrial) -> AnyTrial:
             re.search(r"final|exit|eo[st]\b", fold(label)) and returned >= max(3, 0.1 * len(grid))
         )
         if closing and label != trial.plan.primary:
-            column = trial.roles["visit"]
-            remedy = (
-                option("ignore", label)
-                if trial.table.wide is not None
-                else option("where", f"{column}!={label}")
-            )
             trial.warn(
                 f"{label} is analysed as a visit. If its timing differs from subject to subject, leave it out"
                 " with ",
-                remedy,
+                trial.table.how_to_drop("visit", [label]),
                 ".",
             )
     seen = ~np.isnan(grid)
@@ -87,6 +102,7 @@ def warn(trial: AnyTrial) -> AnyTrial:
         )
     if len(visits) > 2:
         flat = (grid[:, 1:] == grid[:, :-1]) & (grid[:, 1:] > np.nanmin(grid, initial=np.inf))
+        flat &= grid[:, 1:] < np.nanmax(grid, initial=-np.inf)  # a score may stay at either end of its scale
         to_the_end = np.logical_and.accumulate(flat[:, ::-1], axis=1)[:, ::-1]
         stuck, passing = to_the_end[:, -1].sum(), (flat & ~to_the_end).sum() / (len(visits) - 2)
         if stuck >= max(5, 0.1 * len(grid), 4 * passing + 6 * np.sqrt(passing)):

@@ -1,20 +1,22 @@
 """The columns of a file that has one for each analyte."""
 
 import re
+from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
 
 from trialgaps.bundle import AUTO
-from trialgaps.errors import listing, option
+from trialgaps.errors import joined, listing, option
 from trialgaps.files.cells import natural_order
 from trialgaps.read import names, results, times
+from trialgaps.read.facts import Column
 from trialgaps.read.trial import AnyTrial, Trial
 
 _NOT_ANALYTES = (
-    r"age.{0,5}|sex|gender|weight|wt|height|bmi|dose|plate|batch|well|site|centre|center|seq|sequence|day|week"
-    r"|time|visit|visitn|sample|obs|row|index|x|dilution|rep|replicate|run|year|column\d+|unnamed\d+"
-    r"|.*(?:(?<!lip)(?<!ac)id|num|number|code|[lu]loq)|(?:plate|batch|site|visit|run|sample)(?:no|nr)"
+    r"age(?:y|yrs?|years?|m|mos?|months?|gr\d*n?|grp|group|cat)?|sex|gender|weight|wt|height|bmi|dose|plate|batch|well"
+    r"|site|centre|center|seq|sequence|day|week|time|visit|visitn|sample|obs|row|index|x|dilution|rep|replicate|run"
+    r"|year|column\d+|unnamed\d+|.*[lu]loq|(?:plate|batch|site|visit|run|sample|subject|subj|patient)(?:no|nr|id|num)"
 )
 
 
@@ -25,8 +27,10 @@ def choose(trial: AnyTrial) -> AnyTrial:
         columns, why = [table.find("outcome", name) for name in asked], "The parameter outcome names it."
     elif asked in ([AUTO], []):
         taken = set(results.companions(table, table.free).values())
-        columns = [c for c in trial.spare if c not in taken and may_be_one(c) and holds_results(trial, c)]
-        columns = [c for c in columns if not _numbers_the_rows(trial, c)] or columns
+        columns = [
+            c for c in trial.spare if c not in taken and may_be_one(c, table[c]) and holds_results(trial, c)
+        ]
+        columns = [c for c in columns if not table[c].numbers_the_rows] or columns
         why = "No outcome was named, so every column that holds results is analysed."
         _warn_of_series(trial, columns)
     else:
@@ -44,15 +48,6 @@ def choose(trial: AnyTrial) -> AnyTrial:
         )
     trial = trial.use(columns, "Analyte" if len(columns) > 1 else "Outcome", why)
     return trial.state(outcome=columns).with_plan(outcomes=tuple(columns))
-
-
-def _numbers_the_rows(trial: Trial, column: str) -> bool:
-    """Whole numbers that never repeat, where measurements so close together would tie many times."""
-    table = trial.table
-    if not all(cell.isdecimal() for cell in table[column].opening[:9]) or not table.cells[column].is_unique:
-        return False
-    values = table[column].as_numbers
-    return bool((values % 1 == 0).all() and len(values) ** 2 > 14 * np.ptp(values))
 
 
 def _warn_of_series(trial: Trial, columns: list[str]) -> None:
@@ -75,8 +70,16 @@ def _warn_of_series(trial: Trial, columns: list[str]) -> None:
             )
 
 
-def may_be_one(name: str) -> bool:
-    return not names.is_called(name, _NOT_ANALYTES)
+def may_be_one(name: str, facts: Column) -> bool:
+    """Amyloid ends as an identifier's name does. Only whole numbers that could be codes bear that out."""
+    if names.is_called(name, _NOT_ANALYTES) or re.match(r"(?:age|weight|height|bmi) ", names.words(name)):
+        return False
+    if not names.is_called(name, ".*(?:id|num|number|code)"):
+        return True
+    codes = facts.as_numbers[~facts.missing]
+    if not len(codes) or (codes % 1 != 0).any():
+        return True
+    return len(set(map(len, facts.entries))) > 1 and len(set(codes)) < np.ptp(codes) / 2
 
 
 def holds_results(trial: Trial, column: str) -> bool:
@@ -93,3 +96,24 @@ def holds_results(trial: Trial, column: str) -> bool:
     values = table[column].as_numbers
     counts = times.counts_up(values) and (len(set(values)) < 5 or len(set(values)) == len(values))
     return not (counts or table[column].kinds == 1)
+
+
+def choice_in_words(trial: Trial) -> str:
+    """Which columns of numbers were taken for analytes and which were not, if that was a guess."""
+    table, taken = trial.table, trial.outcomes
+    if trial.settings["outcome"] not in ([AUTO], []) or trial.has("analyte"):
+        return ""
+    unused = [c for c in table.columns if trial.plan.columns[c].what == "Not used"]
+    left = [c for c in unused if table[c].share_of_results > 0.5 and table[c].kinds > 2]
+    if len(taken) == 1 and not left:
+        return ""
+
+    def named(columns: Sequence[str]) -> str:
+        return (
+            joined(columns, 12)
+            if len(columns) <= 12
+            else f"{len(columns):,} columns, such as {joined(columns[:3])}"
+        )
+
+    text = f"No outcome was named, so the results were taken from {named(taken)}."
+    return f"{text} The numbers in {named(left)} were left out." if left else text

@@ -85,7 +85,9 @@ def _tied_at_the_bottom(trial: Trial, own: Results) -> bool:
 
 def _tied_at_the_top(measured: Floats) -> bool:
     top = (measured == measured.max()).sum()
-    return top >= max(4, 0.05 * len(measured)) and len(set(measured)) > 0.8 * (len(measured) - top)
+    return len(measured) > top >= max(4, 0.05 * len(measured)) and len(set(measured)) > 0.8 * (
+        len(measured) - top
+    )
 
 
 def blanks_look_low(trial: Trial, own: Results, blank: Flags) -> bool:

@@ -1,4 +1,4 @@
-"""The conventions of Olink's and MSD's exports."""
+"""The conventions of Olink's, MSD's and SDTM's files of assays."""
 
 import numpy as np
 
@@ -26,8 +26,22 @@ def controls(trial: AnyTrial) -> AnyTrial:
             if column in table.matching(trial.settings["group"]):
                 continue
             rows = trial.table.cells[column].str.fullmatch(sign, case=False)
-            trial = trial.leave_out(rows, f"that {column} marks as a plate's controls or standards")
+            trial = trial.leave_out(
+                rows,
+                f"that {column} marks as a plate's controls or standards",
+                reason="A plate's control or standard",
+            )
     return trial
+
+
+def without_all_tests(trial: AnyTrial) -> AnyTrial:
+    """SDTM writes a missed visit as one row for a test such as LBALL. It is no analyte."""
+    if not (column := trial.table.standard("[A-Z]{2}TESTCD")):
+        return trial
+    rows = trial.table[column].each(lambda code: code.upper() == f"{column[:2]}ALL".upper())
+    return trial.leave_out(
+        rows, "saying that no test was done, which makes those results missing", reason="No test was done"
+    )
 
 
 def olink_assays(trial: AnyTrial) -> AnyTrial:

@@ -31,6 +31,9 @@ class ResultColumn(Outcome):
         is_long = names.suggested("analyte", trial.table.free) or trial.settings["analyte"] not in (AUTO, "")
         return super().suggested(trial) if is_long else names.suggested("outcome", trial.table.free, 3)
 
+    def by_values(self, trial: AnyTrial) -> AnyTrial:
+        return trial  # `result_columns` takes every column that could be one
+
 
 class Analyte(Role):
     has_labels = True
@@ -49,9 +52,8 @@ class Group(Arm):
         """In a crossover, the arm changes within subjects."""
         level = trial.table[column].level
         return super().is_given(trial, column) or (
-            trial.has("period")
-            and not determines(trial.level("period", "analyte"), level)
-            and determines(trial.level("subject", "period"), level)
+            not determines(trial.level("period", "analyte"), level)
+            and (not trial.has("period") or determines(trial.level("subject", "period"), level))
         )
 
 

@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Floats, Integers, by_subject, first_rows, padded
+from trialgaps.arrays import Flags, Floats, Integers, by_subject, mean_by, padded, unlog
 from trialgaps.brief import frozen
 from trialgaps.cytokine.design import Panel
+from trialgaps.cytokine.read.absent import with_absent
+from trialgaps.cytokine.read.analytes import choice_in_words
 from trialgaps.cytokine.read.steps import READER
 from trialgaps.errors import count, joined, option
+from trialgaps.evidence import Evidence, Series
 from trialgaps.limits import check_panel, check_size
 from trialgaps.read import arms, covariates
 from trialgaps.read.describe import account_for_the_rest
+from trialgaps.read.ledger import Standing
 from trialgaps.read.source import Source
 from trialgaps.read.summary import adjusted_for, arms_compared, how_many
 from trialgaps.read.table import Table
@@ -36,8 +40,12 @@ class CytokineStudy:
     visits: tuple[str, ...]  # under treatment; in a crossover, the periods
     primary: str  # the visit that the answer is for, or nothing if there are no visits
     crossover: bool
+    guessed: str = ""  # which columns were taken for analytes and which were not, if nothing named them
 
     def comparison(self, alone: bool = True) -> str:
+        return f"{self._compared()} {self.guessed * (not alone)}".strip()
+
+    def _compared(self) -> str:
         table, panel = self.table, self.panel
         unit, sizes = "sample", panel.per_arm(panel.arm >= 0).max(axis=0)
         if column := table.roles.get("subject"):
@@ -77,9 +85,58 @@ class CytokineStudy:
             count((panel.arm >= 0).sum(), "result"), kinds, "missing or beyond a limit of the assay"
         )
 
+    @property
+    def _counted(self) -> Flags:
+        """The samples that the answer is about: those of the primary visit, or all under treatment."""
+        panel = self.samples
+        return panel.when == panel.visits.index(self.primary) if self.primary else panel.when >= panel.before
+
+    def standing(self) -> Standing:
+        panel = self.samples
+        at = (
+            f" at {self.table.in_words('period', self.primary)}"
+            if self.primary
+            else " under treatment" * panel.before
+        )
+        fates = ("With no result", f"With results, but none{at}", f"With a result{at}")
+        fate = np.zeros(len(self.table.cells), dtype=int)
+        fate[self.rows[panel.obtained]] = 1
+        fate[self.rows[panel.obtained & self._counted]] = 2
+        rows, first = np.unique(self.rows[panel.present], return_index=True)
+        return Standing(panel.arms, fates, rows, panel.arm[panel.present][first], fate[rows])
+
+    def evidence(self) -> Evidence:
+        panel, found = self.samples, {}
+        arrays = (
+            self.rows,
+            panel.arm,
+            panel.when,
+            np.where(panel.below, panel.high, panel.low),
+            self._counted,
+        )
+        sides, subject = 1 * panel.above - panel.below, self.table.roles.get("subject")
+        for i, (name, obtained) in enumerate(zip(panel.analytes, panel.obtained, strict=True)):
+            if not obtained.any():
+                continue
+            rows, arms, when, y, counted = (array[i, obtained] for array in arrays)
+            who = self.table[subject].level[rows] if subject else np.arange(len(rows))
+            arm = np.zeros(who.max() + 1, dtype=int)
+            if self.crossover:
+                summary = mean_by(who, y, counted & (arms > 0)) - mean_by(who, y, counted & (arms == 0))
+            else:
+                arm[who], summary = arms, mean_by(who, y, counted)
+                summary -= (
+                    mean_by(who, y, when == panel.before - 1)
+                    if panel.before and panel.subject is not None
+                    else 0
+                )
+            cell, value = when * len(panel.arms) + arms, unlog(y, panel.log)
+            found[name] = Series(rows, who, cell, value, y, sides[i, obtained], arm, summary)
+        return Evidence(found, panel.log, logs_guessed=panel.log)
+
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> CytokineStudy:
-    found = _with_absent(_with_known_arms(account_for_the_rest(READER.describe(sources, settings))))
+    found = with_absent(_with_known_arms(account_for_the_rest(READER.describe(sources, settings))))
     table, early, crossover = found.table, found.before_treatment, found.crosses
     treated, period = found.keep(~early), found.roles.get("period", "")
     if crossover and found.plan.primary:
@@ -109,6 +166,8 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> Cytokine
     reported = found.measured[np.arange(len(found.outcomes))[:, None], rows]
     compared = _compared(found, samples, rows)
     found, primary = _primary(found, samples, () if crossover else visits)
+    if guessed := choice_in_words(found):
+        found = found.decide("Results", guessed)
     return CytokineStudy(
         found.table,
         samples,
@@ -121,6 +180,7 @@ def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> Cytokine
         visits,
         primary,
         crossover,
+        guessed,
     )
 
 
@@ -257,32 +317,3 @@ def _primary(found: AnyTrial, samples: Panel, visits: tuple[str, ...]) -> tuple[
         why = f"The answer is for {found.table.in_words('period', primary)}, {why}."
         found = found.decide("Visits", why, primary_visit=primary)
     return found, primary
-
-
-def _with_absent(found: AnyTrial) -> AnyTrial:
-    """In a long file, a sample with no row for an analyte is missing for it."""
-    table = found.table
-    if not found.has("analyte", "subject"):
-        return found
-    design = [found.roles[role] for role in ("group", "period") if found.has(role)]
-    sample = pd.factorize(2 * table.level(found.roles["subject"], *design) + found.before_treatment)[0]
-    analytes, analyte = table.labels(found.roles["analyte"])
-    check_size(table.name, "rows", (sample.max() + 1) * len(analytes))
-    there = np.zeros((sample.max() + 1, len(analytes)), dtype=bool)
-    there[sample, analyte] = True
-    which, lacking = np.nonzero(~there)
-    like = first_rows(sample)[which]
-    values = {found.roles["analyte"]: np.array(analytes)[lacking]}
-    values |= {column: table.cells[column].to_numpy()[like] for column in (*design, *found.plan.covariates)}
-    extra = [(0, 0), (0, len(like))]
-    low, high = found.bounds
-    return type(found)(
-        table.with_rows(like, values, found.outcomes),
-        found.needs,
-        found.settings,
-        found.problems,
-        low=np.pad(low, extra, constant_values=-np.inf),
-        high=np.pad(high, extra, constant_values=np.inf),
-        early=found.among(found.early)[np.append(np.arange(len(sample)), like)],
-        flagged=np.pad(found.among(found.flagged), extra[1]),  # an absent row is nobody's baseline
-    )

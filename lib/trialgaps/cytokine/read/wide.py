@@ -40,7 +40,7 @@ def _is_wanted(trial: Trial, name: str, columns: Iterable[str], asked: list[str]
     facts = [trial.table[column] for column in columns]
     if any(own.share_of_results < 0.5 for own in facts) or all(own.is_flag for own in facts):
         return False
-    return bare(name) in map(bare, asked) if asked else analytes.may_be_one(name)
+    return bare(name) in map(bare, asked) if asked else analytes.may_be_one(name, facts[0])
 
 
 def _apply(trial: AnyTrial, stacking: wide.Stacking, families: Families, measures: list[str]) -> AnyTrial:

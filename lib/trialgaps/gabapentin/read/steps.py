@@ -13,6 +13,7 @@ from trialgaps.read import (
     codes,
     event_rows,
     exports,
+    forms,
     names,
     order,
     records,
@@ -20,6 +21,7 @@ from trialgaps.read import (
     scale,
     schedule,
     times,
+    treatments,
 )
 from trialgaps.read.arms import ARM
 from trialgaps.read.describe import Reader
@@ -97,7 +99,7 @@ READER = Reader(
     (OUTCOME, SUBJECT, ARM, schedule.PERIOD, _TimeInPeriod("time"), Role("auxiliary", "Auxiliary series")),
     required=("subject", "group", "period", "outcome"),
     occasion="period",
-    shape=[exports.redcap_events, wide.stack],
+    shape=[treatments.settle, exports.redcap_events, wide.stack],
     before_guessing=[cdisc.find_baseline_flag],
     meaning=[
         records.labels,
@@ -107,7 +109,7 @@ READER = Reader(
         arms.fill,
         records.refuse_mixes,
         cdisc.derived_rows,
-        cdisc.written_results,
+        forms.written_results,
         results.read,
         records.unplanned,
         records.one_each,

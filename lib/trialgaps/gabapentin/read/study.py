@@ -7,16 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Floats, Integers, first_rows
+from trialgaps.arrays import Floats, Integers, first_rows, floored_log, observed_mean
 from trialgaps.brief import frozen
 from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, count
+from trialgaps.evidence import Evidence, Series
 from trialgaps.gabapentin.design import Periods
 from trialgaps.gabapentin.read import grid
 from trialgaps.gabapentin.read.steps import READER
 from trialgaps.limits import check_imputations, check_size
 from trialgaps.read import arms
 from trialgaps.read.describe import account_for_the_rest
+from trialgaps.read.ledger import Standing
 from trialgaps.read.problems import settled
 from trialgaps.read.source import Source
 from trialgaps.read.summary import adjusted_for, arms_compared, how_many
@@ -48,6 +50,20 @@ class GabapentinStudy:
     def gaps_in_words(self) -> str:
         lost = np.isnan(self.trial.value)[self.rows >= 0]
         return how_many(count(len(lost), "planned value"), {"missing": lost}, "missing")
+
+    def standing(self) -> Standing:
+        trial = self.trial
+        fates = ("With no value", "With values in one period only", "With values in both periods")
+        return Standing(trial.arms, fates, self.rows.max(axis=(1, 2)), trial.arm, (~trial.absent).sum(axis=1))
+
+    def evidence(self) -> Evidence:
+        trial = self.trial
+        who, period, time = seen = np.nonzero(~trial.gaps)
+        scale, value = floored_log if trial.log else np.asarray, trial.value[seen]
+        cell = (2 * time + period) * len(trial.arms) + trial.arm[who]
+        change = np.diff(scale(observed_mean(trial.value)))[:, 0]
+        series = Series(self.rows[seen], who, cell, value, scale(value), 0 * who, trial.arm, change)
+        return Evidence({self.table.label("outcome"): series}, trial.log, for_spread={})
 
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> GabapentinStudy:

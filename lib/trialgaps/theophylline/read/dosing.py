@@ -32,7 +32,8 @@ def _treatments(trial: TheophyllineTrial) -> list[str]:
     table, asked = trial.table, trial.settings["group"]
     if asked.lower() not in (AUTO, "", "none") or table.matching(asked):
         return [table.find("group", asked)]
-    return list(dict.fromkeys(names.called(table.columns, TREATMENT) + names.likely("group", table.columns)))
+    found = dict.fromkeys(names.called(table.columns, TREATMENT) + names.likely("group", table.columns))
+    return sorted(found, key=lambda column: column not in (*table.free, *trial.profile))
 
 
 def _split_doses(table: Table, column: str) -> tuple[Table, list[str]]:
@@ -63,7 +64,12 @@ def without_placebo(trial: TheophyllineTrial) -> TheophyllineTrial:
     if trial.has("profile"):
         labels, what = "subject " + labels + " in " + trial.text("profile"), "curves"
     which = listing(labels[undosed].unique(), 6)
-    return trial.leave_out(undosed, f"of {what} with no drug in any sample, as on placebo: {which}", advice)
+    return trial.leave_out(
+        undosed,
+        f"of {what} with no drug in any sample, as on placebo: {which}",
+        advice,
+        "No drug in any sample, as on placebo",
+    )
 
 
 def doses(trial: TheophyllineTrial) -> Floats:

@@ -60,6 +60,12 @@ def _from_the_dose(trial: TheophyllineTrial, dosed: Flags) -> TheophyllineTrial:
     table.refuse(
         dosed & (extra != 0) & (interval <= 0), table.standard("ADDL") or "", "but II gives no interval."
     )
+    # A dose at or after a curve's last sample is no part of it.
+    end = pd.Series(time).where(~dosed & (item(table, "EVID") == 0)).groupby(who).transform("max").to_numpy()
+    dosed = dosed & ~((time >= end) & (time > -last(-time)))
+    extra = np.where(
+        extra > 0, np.fmin(extra, np.ceil((end - time) / np.maximum(interval, 1e-9)) - 1).clip(0), extra
+    )
     start = last(time + extra * interval)
     again = dosed & ((extra != 0) | pd.Series(np.where(dosed, who, -1)).duplicated().to_numpy())
     early = ~dosed & (item(table, "EVID") == 0) & (time < start) & (time > -last(-time))

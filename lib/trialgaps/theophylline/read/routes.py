@@ -80,6 +80,14 @@ def routes(trial: TheophyllineTrial, group: Integers) -> tuple[TheophyllineTrial
         rich = ends["size"].median() >= 5  # a few samples of an oral curve often start past its peak
         if (unknown := doubtful & (started < 0.5) & rich).any():
             some = "" if unknown.all() else " If the groups' routes differ, set route to a column of routes."
+            if column:
+                labels = table[column].text
+                some = (
+                    " That applies to every curve. If the routes differ, rewrite"
+                    f" {listing(labels[unknown].unique())} in"
+                    f" {column} as bolus, infusion or oral. Its other labels are"
+                    f" {listing(labels[~unknown].unique()) or 'none'}."
+                )
             raise trial.problem(
                 f"most curves{'' if unknown.all() else ' of one group'} are highest at their first sample"
                 " after the dose, so the area before that sample depends on the route. After an intravenous"

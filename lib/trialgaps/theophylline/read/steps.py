@@ -2,7 +2,18 @@
 
 from functools import partial
 
-from trialgaps.read import cdisc, codes, exports, hidden_limits, records, results, status, wide
+from trialgaps.read import (
+    cdisc,
+    codes,
+    exports,
+    forms,
+    hidden_limits,
+    records,
+    results,
+    status,
+    treatments,
+    wide,
+)
 from trialgaps.read.describe import Reader
 from trialgaps.theophylline.read import clock, nonmem, occasions, profiles
 from trialgaps.theophylline.read.roles import ROLES
@@ -20,7 +31,7 @@ READER = Reader(
     ROLES,
     required=("subject", "time", "outcome"),
     censoring=True,
-    shape=[partial(wide.stack, axis="time")],
+    shape=[partial(treatments.settle, as_given=True, crossover=True), partial(wide.stack, axis="time")],
     meaning=[
         records.labels,
         nonmem.samples,
@@ -29,8 +40,9 @@ READER = Reader(
         occasions.guess,
         nonmem.doses,
         records.refuse_mixes,
+        forms.limits,
         cdisc.derived_rows,
-        cdisc.written_results,
+        forms.written_results,
         results.read,
         _records,
         codes.refuse,

@@ -6,13 +6,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Flags, Floats, Integers, first_rows
+from trialgaps.arrays import Flags, Floats, Integers, first_rows, floored_log, mean_by
 from trialgaps.brief import frozen
 from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, Message, count, joined, listing, option
+from trialgaps.evidence import Evidence, Series
 from trialgaps.files.cells import is_number
 from trialgaps.limits import check_imputations, check_size
 from trialgaps.read.describe import account_for_the_rest
+from trialgaps.read.ledger import Standing
 from trialgaps.read.problems import settled
 from trialgaps.read.source import Source
 from trialgaps.read.summary import adjusted_for, arms_compared, how_many
@@ -76,6 +78,39 @@ class TheophyllineStudy:
         }
         return how_many(
             count(len(curves.value), "planned sample"), kinds, "missing or below a limit of the assay"
+        )
+
+    def standing(self) -> Standing:
+        curves, groups = self.curves, self.curves.groups
+        fates = ("With no result", "With a sample missing", "With a result for every sample")
+        known = mean_by(groups.person[curves.subject], curves.known, curves.subject >= 0)
+        fate = (1 * (known > 0) + (known == 1))[groups.person[curves.subject]]
+        arms = [self.table.in_words("group", label) for label in groups.labels]
+        return Standing(arms, fates, self.rows, curves.group, fate)
+
+    def evidence(self) -> Evidence:
+        curves, groups, known = self.curves, self.curves.groups, self.curves.known
+        curve, value = curves.subject[known], np.where(curves.observed, curves.value, curves.limit)[known]
+        within = np.diff(curve) == 0
+        trapezoids = within * np.diff(curves.time[known]) * (value[1:] + value[:-1]) / 2
+        area = floored_log(np.bincount(curve[1:], trapezoids, len(curves.labels)))
+        arm = np.zeros(groups.person.max() + 1, dtype=int)
+        if any(groups.paired(k) for k in range(1, len(groups.labels))):
+            summary = mean_by(groups.person, area, groups.group > 0) - mean_by(
+                groups.person, area, groups.group == 0
+            )
+        else:
+            arm[groups.person], summary = groups.group, mean_by(groups.person, area, groups.group >= 0)
+        place = pd.Series(curves.subject).groupby(curves.subject).cumcount().to_numpy()
+        cell = (place * len(groups.labels) + curves.group)[known]
+        side = -1 * curves.censored[known]
+        series = Series(
+            self.rows[known], groups.person[curve], cell, value, floored_log(value), side, arm, summary
+        )
+        single = (~curves.steady & (np.array(curves.routes) == "oral"))[curve]
+        predose = single & ~curves.dosed[known]
+        return Evidence(
+            {self.table.label("outcome"): series}, True, curve=curve, dose=curves.dose[known], predose=predose
         )
 
 
@@ -169,7 +204,7 @@ def _warn_of_values(found: TheophyllineTrial, curves: Curves) -> None:
             option("lloq", "NUMBER"),
             ". If it is a code for a sample that was not taken, add ",
             option("missing", "CODE"),
-            ".",
+            ". If the column holds logarithms, turn them back into concentrations.",
         )
     if unseen := which(curves.dosed & (curves.observed | curves.censored)):
         found.warn(

@@ -1,0 +1,380 @@
+"""A second opinion on a reading: the checks' findings in words, with what the real model makes of each."""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from trialgaps.arrays import Flags
+from trialgaps.bundle import AUTO
+from trialgaps.errors import InputError, Message, count, listing, named_rows, option
+from trialgaps.files.cells import fold
+from trialgaps.page.text import effect
+from trialgaps.read import names
+from trialgaps.stats import checks
+from trialgaps.study import Inputs
+
+MOST_MARKS = 3  # each costs a fit
+
+
+class Move(NamedTuple):
+    """How far another reading moves the answer. It is empty if that reading gives none."""
+
+    words: str = ""
+    shift: float = np.inf  # in its own SEs
+    narrowing: float = 1  # our SE over its SE
+
+
+class Opinion:
+    """Each check yields its warnings. Only one that finds something costs a fit."""
+
+    def __init__(self, inputs: Inputs, primary: Callable[[], pd.DataFrame]) -> None:
+        self.inputs, self.primary, self.settings = inputs, primary, inputs.settings
+        self.table = table = inputs.study.table
+        self.evidence = inputs.study.evidence()
+        self.outcomes, self.series = list(self.evidence.series), list(self.evidence.series.values())
+        unused = [c for c in table.columns if table.plan.columns[c].what == "Not used"]
+        if len(unused) > 100:  # among them a panel's other analytes
+            unused = [c for c in unused if table[c].variety <= 30 or table[c].share_of_results < 1]
+        self.unused = {column: self._labels(column) for column in unused if table[column].kinds > 1}
+
+    def warnings(self) -> list[str]:
+        found: list[str] = []
+        named = {"two_values": self._two_values, "logs": self._logs, "limits": self._limits}
+        named |= {"predose": self._predose, "spread": self._spread}
+        wanted = [check for name, check in named.items() if name not in self.settings["ignore"]]
+        for check in (self._rivals, self._clusters, *wanted, self._outliers):
+            with suppress(checks.TooFewError):
+                found += check()
+        return found
+
+    def _labels(self, column: str) -> checks.Labels:
+        facts = self.table[column]
+        return checks.Labels(["" if facts.means_missing(c) else fold(c) for c in facts.distinct], facts.level)
+
+    # The real model, on another reading.
+
+    def _moved(self, series: int, without: Flags | None = None, **changes: Any) -> Move:
+        """The answer with other settings, or `without` some rows. Of a panel, one analyte is fitted."""
+        sources, table, outcome = dict(self.inputs.sources), self.table, self.outcomes[series]
+        settings = {**self.settings, **changes, "where": [*self.settings["where"], *changes.get("where", ())]}
+        if len(self.series) > 1 and "analyte" not in table.roles:
+            settings["outcome"] = [outcome]
+        elif len(self.series) > 1 and table.roles["analyte"] not in table.made:
+            settings["where"].append(f"{table.roles['analyte']}={outcome}")
+        if without is not None:
+            sheet = sources["data"].sheet
+            cells = sheet.cells.drop(table.cells.index[without], errors="ignore")
+            sources["data"] = replace(sources["data"], sheet=replace(sheet, cells=cells, opening={}))
+        try:
+            study = Inputs(self.inputs.notebook, settings, sources, False).study
+            return self._compared(
+                outcome, self.inputs.notebook.details()(study, settings).primary(), study.evidence().log
+            )
+        except InputError:
+            return Move()
+
+    def _compared(self, outcome: str, theirs: pd.DataFrame, log: bool) -> Move:
+        """By the comparison that moves most."""
+        panel = len(self.series) > 1
+        before, after = (
+            rows[(rows.outcome == outcome) | (not panel)].dropna(subset="se").set_index("term")
+            for rows in (self.primary(), theirs)
+        )
+        terms = before.index.intersection(after.index)
+        contrasts = terms[terms.str.contains(" vs ")]
+        if (terms := contrasts if len(contrasts) else terms).empty:
+            return Move()
+        term = ((before.estimate - after.estimate).abs() / after.se)[terms].fillna(0).idxmax()
+        old, new = before.loc[term], after.loc[term]
+
+        def stated(row: Any, log: bool) -> str:
+            kind = f"a {'ratio' if log else 'difference'} of " if len(contrasts) else ""
+            return kind + effect(row, log)
+
+        which = f"{term if len(contrasts) else 'the estimate'}{f' for {outcome}' * panel}"
+        words = f"{which} moves from {stated(old, self.evidence.log)} to {stated(new, log)}"
+        se = max(new.se, 1e-300)
+        return Move(words, abs(old.estimate - new.estimate) / se, old.se / se)
+
+    def _leaving_out(self, series: int, column: str | None, rows: Flags) -> tuple[Move, str]:
+        """The answer without these rows, and how to leave them out: if it can be, by a filter on `column`."""
+        if column and column not in self.table.made:
+            cells = self.table.cells[column]
+            sides = [
+                [f"{column}!={x}" for x in cells[rows].unique()],
+                [f"{column}={x}" for x in cells[~rows].unique()],
+            ]
+            if usable := [own for own in sides if 0 < len(own) <= 12 and "," not in "".join(own)]:
+                where = min(usable, key=len)
+                return self._moved(series, where=where), Message("add ", option("where", ",".join(where)))
+        numbers = self.table.cells.index[rows & (self.table.cells.index > 0)].unique()
+        return self._moved(series, rows), f"delete {named_rows(numbers)} from a copy of the file"
+
+    def _subjects(self, rows: Sequence[int]) -> tuple[str, str | None, Flags]:
+        """Whose these rows are: in words, by which column, and all the rows of those subjects."""
+        table, column = self.table, self.table.roles.get("subject")
+        if not column:
+            return (
+                f"the result in {named_rows(table.cells.index[rows])}",
+                None,
+                np.isin(np.arange(len(table.cells)), rows),
+            )
+        labels = table.cells[column].iloc[rows].unique()
+        who = f"subject{'s' * (len(labels) > 1)} {listing(labels, 6)}"
+        return who, column, table.cells[column].isin(labels).to_numpy()
+
+    # The checks.
+
+    def _rivals(self) -> Iterator[str]:
+        table, roles = self.table, self.table.roles
+        who = table.level(roles["subject"]) if "subject" in roles else np.arange(len(table.cells))
+        for role in [role for role in ("group", "visit", "period") if roles.get(role, "") in table.columns]:
+            own, named = self._labels(roles[role]), self.settings[role] != AUTO
+            parallel = role == "group" and self.series[0].arm.any()
+            for column, other in self.unused.items():
+                is_settled = names.is_standard(role, column) and role != "group"  # AVISIT goes before VISIT
+                if is_settled or not checks.is_rival(own, other, who, parallel):
+                    continue
+                differ = (own.text != other.text) & (other.text != "")
+                if named and (own.text == other.text).any():
+                    continue  # the user has chosen between them
+                yield Message(
+                    f"{column} has the same labels as {roles[role]}, which the analysis uses, but differs"
+                    " from it"
+                    f" in {count(differ.sum(), 'row')}.",
+                    _sentence(f"With {column} in its place", self._moved(0, **{role: column})),
+                    " If that is the right column, add ",
+                    option(role, column),
+                    ". If not, add ",
+                    option("ignore", column),
+                    ".",
+                )
+
+    def _clusters(self) -> Iterator[str]:
+        tried = self.series[:10]  # whole plates or clinics would show in any ten analytes
+        for column, labels in self.unused.items():
+            for s, series in enumerate(tried):
+                if (level := checks.cluster(series, labels, len(tried))) is not None:
+                    move = self._leaving_out(s, column, labels.level == level)[0]
+                    yield Message(
+                        f"Each value of {column} occurs in one arm only, and the results differ from one"
+                        " value to"
+                        " another. If whole groups were assigned or assayed together, the analysis counts too"
+                        " many"
+                        " independent subjects. Its interval is then too narrow, and a difference between the"
+                        " groups can pass for an effect.",
+                        _sentence(f"Without {column} {self.table[column].distinct[level]!r} alone", move),
+                        f" To allow for that, analyse a file with one mean for each {column}. If each subject"
+                        " was"
+                        " assigned and measured independently, add ",
+                        option("ignore", column),
+                        ".",
+                    )
+                    return
+
+    def _outliers(self) -> Iterator[str]:
+        """Results that a column marks, and then a subject whom no mark explains."""
+        table, explained = self.table, np.zeros(len(self.table.cells), dtype=bool)
+        censoring = self.settings.get("status") == AUTO
+        for mark in checks.marks(self.series, list(self.unused.values()), censoring)[:MOST_MARKS]:
+            column, rows, outcome = list(self.unused)[mark.column], mark.rows, self.outcomes[mark.series]
+            if explained[rows].mean() > 0.9:
+                continue
+            labels = listing((repr(x) if x else "empty" for x in table.cells[column][rows].unique()), 4)
+            results = count(rows[self.series[mark.series].row].sum(), "result")
+            which = f"{column} is not used, but its value {labels} marks {results} of {outcome}"
+            move, remedy = self._leaving_out(mark.series, column, rows)
+            if mark.at_floor and censoring:
+                yield self._floor(mark.series, which, column)
+            elif move.shift >= 1 or move.narrowing >= 1.5:
+                yield Message(
+                    f"{which}, {'tied at a few low values' if mark.at_floor else 'far from the rest'}.",
+                    _sentence("Without them", move),
+                    " If they do not belong in the analysis, ",
+                    remedy,
+                    ". If they do, add ",
+                    option("ignore", column),
+                    ".",
+                )
+            else:
+                continue
+            explained |= rows
+        if "influence" not in self.settings["ignore"]:
+            yield from self._influence(explained)
+
+    def _floor(self, series: int, which: str, column: str) -> str:
+        one = (
+            Message(option("outcome", self.outcomes[series]), " and ")
+            if "outcome" not in self.table.roles
+            else ""
+        )
+        move = self._moved(series, status=column)
+        return Message(
+            f"{which}, tied at a few low values, as results below a limit would be. They are analysed as"
+            " measured.",
+            _sentence("If they count as below the limit", move),
+            " If that is what the column says, ",
+            Message("add ", one, option("status", column)) if move.words else "write each of them as in <0.5",
+            ". If not, add ",
+            option("ignore", column),
+            ".",
+        )
+
+    def _influence(self, explained: Flags) -> Iterator[str]:
+        found = []
+        for s, series in enumerate(self.series):
+            with suppress(checks.TooFewError):
+                if own := checks.influential(series, len(self.series)):
+                    found.append((own[0], s, series.row[series.who == own[1]]))
+        for _, s, rows in sorted(found, key=lambda own: -own[0])[:1]:
+            if explained[rows].any():
+                return
+            who, column, every = self._subjects(rows)
+            move, remedy = self._leaving_out(s, column, every)
+            if move.shift >= 1:
+                others = f" One subject weighs as much in {count(len(found) - 1, 'other analyte')}." * (
+                    len(found) > 1
+                )
+                yield Message(
+                    f"The answer leans on {who}, whose {self.outcomes[s]} lies far from the others'.",
+                    _sentence("Without that subject", move),
+                    f"{others} Check those values. To report the answer without them as well, ",
+                    remedy,
+                    ". If they are right, add ",
+                    option("ignore", "influence"),
+                    ".",
+                )
+
+    def _two_values(self) -> Iterator[str]:
+        if found := [name for name, own in self.evidence.series.items() if checks.has_two_values(own)]:
+            yield Message(
+                f"{listing(found, 6)} has only two values, such as yes and no, but the model is one for"
+                " measurements. Its interval and any values that it fills in may mislead, and a model for"
+                " binary"
+                " outcomes would suit better. If another column holds the measurements, name it with ",
+                option("outcome", "COLUMN"),
+                ". To go on as it is, add ",
+                option("ignore", "two_values"),
+                ".",
+            )
+
+    def _logs(self) -> Iterator[str]:
+        evidence, first = self.evidence, self.series[0]
+        if evidence.dose is not None and checks.doses_add(evidence, first):
+            yield Message(
+                f"{self.outcomes[0]} may hold logarithms: its values are small, and a dose several times as"
+                " large"
+                " barely raises the peak. Areas need the concentrations themselves. If these are logs, turn"
+                " them"
+                " back and name that column with ",
+                option("outcome", "COLUMN"),
+                ". If not, add ",
+                option("ignore", "logs"),
+                ".",
+            )
+        if evidence.logs_guessed and self.settings["transform"] == AUTO:
+            found = [s for s, own in enumerate(self.series) if checks.looks_like_logs(own)]
+            if 2 * len(found) >= len(self.series):
+                yield Message(
+                    f"The values of {listing((self.outcomes[s] for s in found), 4)} are small and close"
+                    " together, as"
+                    " logarithms are, and the analysis takes logs of them.",
+                    _sentence("If it does not", self._moved(found[0], transform="none")),
+                    " If they are logs already, add ",
+                    option("transform", "none"),
+                    ". If not, confirm with ",
+                    option("transform", "log"),
+                    ".",
+                )
+
+    def _limits(self) -> Iterator[str]:
+        table, misfits = self.table, []
+        for s, series in enumerate(self.series):
+            if not series.side.any():
+                continue
+            written = table[table.roles.get("outcome", self.outcomes[s])].as_numbers[series.row]
+            for column in self.unused if "outcome" in table.roles else ():
+                if checks.fits_the_limit(series, written, table[column].as_numbers[series.row]):
+                    yield Message(
+                        f"Many numbers in {table.roles['outcome']} lie under the lower limit, and count as"
+                        " censored."
+                        f" But the limit fits {column}, which holds the same results on another scale.",
+                        _sentence(
+                            f"With {column} as the outcome",
+                            self._moved(s, outcome=self._like("outcome", column)),
+                        ),
+                        " To analyse that, add ",
+                        option("outcome", column),
+                        ". If the limit is right as it stands, add ",
+                        option("ignore", column),
+                        ".",
+                    )
+                    return
+            # A column of statuses may rightly stand beside numbers under the limit.
+            if checks.limit_misfits(series, written * np.nan if "status" in table.roles else written):
+                misfits.append(self.outcomes[s])
+        if misfits:
+            yield Message(
+                f"A limit of {listing(misfits, 6)} does not fit the results: over a quarter of the numbers"
+                " lie under"
+                " it, or it lies far beyond them all. It may be in other units, or on another scale, and then"
+                " so is"
+                " every result that is censored at it. If so, give the limit on the results' own scale with ",
+                option("lloq", "NUMBER"),
+                ". If it is right, add ",
+                option("ignore", "limits"),
+                ".",
+            )
+
+    def _like(self, name: str, value: str) -> Any:
+        """A value in the form that this notebook's parameter takes."""
+        return [value] if isinstance(self.settings[name], list) else value
+
+    def _predose(self) -> Iterator[str]:
+        series = self.series[0]
+        if self.evidence.predose is not None and (high := checks.starts_high(self.evidence, series)).any():
+            who, column, rows = self._subjects(series.row[high].tolist())
+            move, remedy = self._leaving_out(0, column, rows)
+            yield Message(
+                f"Drug is present before the dose in {who}, at more than 5% of the peak. It may be carried"
+                " over from"
+                " an earlier dose, and it adds to the area. Guidelines on bioequivalence leave such curves"
+                " out.",
+                _sentence("Without them", move),
+                Message(" To leave them out, ", remedy, ".") if move.words else "",
+                " If the curves follow repeated doses, add ",
+                option("steady_state", "yes"),
+                ". To keep them as they are, add ",
+                option("ignore", "predose"),
+                ".",
+            )
+
+    def _spread(self) -> Iterator[str]:
+        remedy = self.evidence.for_spread
+        if remedy is None or (arm := checks.wider_arm(self.series[0])) is None:
+            return
+        move = self._moved(0, **remedy) if remedy else Move(narrowing=0)
+        if move.narrowing < 0.9:
+            yield Message(
+                f"The results vary more in {self.table.in_words('group', self.table.plan.arms[arm])} than in"
+                " a larger"
+                " arm, but the model gives all arms one spread. Its interval is therefore too narrow.",
+                _sentence("With an interval that allows for that", move),
+                *(Message(" To use it, add ", option(*pair), ".") for pair in remedy.items()),
+                " To go on as it is, add ",
+                option("ignore", "spread"),
+                ".",
+            )
+
+
+def second_opinion(inputs: Inputs, primary: Callable[[], pd.DataFrame]) -> list[str]:
+    """The warnings about a study. `primary` gives its answer, and is called only if there is one to weigh."""
+    return Opinion(inputs, primary).warnings()
+
+
+def _sentence(opening: str, move: Move) -> str:
+    return f" {opening}, {move.words}." if move.words else ""
