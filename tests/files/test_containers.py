@@ -4,7 +4,7 @@ import pickle
 import subprocess
 import sys
 import zipfile
-from datetime import date, time
+from datetime import date, datetime, time
 from decimal import Decimal
 
 import numpy as np
@@ -16,6 +16,7 @@ import pytest
 from openpyxl.formatting.rule import Rule
 from openpyxl.styles.differential import DifferentialStyle
 from openpyxl.styles.numbers import NumberFormat
+from openpyxl.utils.datetime import MAC_EPOCH, WINDOWS_EPOCH
 
 from conftest import REFERENCE
 from trialgaps import InputError, limits
@@ -85,6 +86,12 @@ def test_dates_times_and_durations(book):
         "0:05:30",
         "36:15",
     ]
+
+
+@pytest.mark.parametrize("ending", ["xls", "ods"])
+def test_a_time_keeps_its_days(ending):
+    sheet = read(REFERENCE / f"files/hours.{ending}")
+    assert columns(sheet)["y"] == ["12:00", "24:00", "36:00", "174:00", "2024-01-08T09:30:00"]
 
 
 def test_marks_in_number_formats(book):
@@ -157,6 +164,33 @@ def test_a_formula_that_was_never_calculated(xlsx, tmp_path):
 def test_which_formats_are_marks(xlsx, value, code, expected):
     path = xlsx([["id", "y"], [1, value]], change=lambda page: setattr(page["B2"], "number_format", code))
     assert columns(read(path))["y"] == [expected]
+
+
+@pytest.mark.parametrize(
+    ("value", "code", "expected"),
+    [
+        (1, "h:mm", "24:00"),
+        (1.5, "h:mm:ss", "36:00"),
+        (1.5, "h:mm AM/PM", "36:00"),
+        (1.5, "[$-F400]h:mm:ss\\ AM/PM", "36:00"),
+        (1.5, 'hh"h"mm;@', "36:00"),
+        (0.999999999, "hh:mm", "24:00"),
+        (60, "hh:mm", "1440:00"),
+        (-0.25, "h:mm", "-6:00"),
+        (0, "h:mm", "0:00"),
+        ("pre", "h:mm", "pre"),
+        (1.5, '0.0" h"', "1.5"),
+        (datetime(2024, 1, 8, 9, 30), "h:mm", "2024-01-08T09:30:00"),
+        (datetime(1904, 3, 2, 12), "yyyy-mm-dd h:mm", "1904-03-02T12:00:00"),
+        (datetime(1904, 3, 2, 12), "h:mm d/m/yy", "1904-03-02T12:00:00"),
+    ],
+)
+@pytest.mark.parametrize("epoch", [WINDOWS_EPOCH, MAC_EPOCH])
+def test_a_time_is_what_the_cell_holds(xlsx, value, code, expected, epoch):
+    def change(page):
+        page.parent.epoch, page["B2"].number_format = epoch, code
+
+    assert columns(read(xlsx([["id", "y"], [1, value]], change=change)))["y"] == [expected]
 
 
 def test_a_mark_from_conditional_formatting_is_a_doubt(xlsx):
@@ -529,5 +563,5 @@ def test_frames_that_are_refused(frame, message, monkeypatch):
 
 def test_a_format_s_library_is_imported_only_when_it_is_met():
     code = "import sys, trialgaps.files\n"
-    code += "print({'xlrd', 'pyreadstat', 'python_calamine'} & set(sys.modules))"
+    code += "print({'xlrd', 'pyreadstat', 'python_calamine', 'rdata'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"

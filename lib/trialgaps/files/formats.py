@@ -1,4 +1,4 @@
-"""A spreadsheet's number formats, as far as they show a mark in place of, or beside, the stored number."""
+"""A spreadsheet's number formats, as far as they show a mark or hide the days of a time."""
 
 import operator
 import re
@@ -17,6 +17,8 @@ _TESTS = {
     "=": operator.eq,
     "<>": operator.ne,
 }
+# A format that shows a time of day and no date. Brackets and quotes hold locales and words.
+TIME = re.compile(r'(?i)(\[[^\]]*\]|"[^"]*")*(h|m+\\?:s)(\[[^\]]*\]|"[^"]*"|\\.|am/pm|a/p|[hms0:.,;@ ])*')
 _VALUE = "\0"  # where a section shows the cell's own value
 
 

@@ -8,12 +8,14 @@ from itertools import product
 from xml.etree import ElementTree
 from zipfile import ZipFile
 
-from trialgaps.files.formats import can_mark, is_mark
+from trialgaps.files.formats import TIME, can_mark, is_mark
 from trialgaps.files.merged import Area
 from trialgaps.files.sheet import clock
 from trialgaps.limits import check_size
 
 Cell = tuple[int, int]  # the row from 1, and the column from 0
+_LONGEST = 3653  # days. A larger number that is shown as a time is a date and time.
+_BUILT_IN = dict.fromkeys(("18", "19", "20", "21"), "h:mm")  # times, which xlsx only numbers
 _CONDITIONAL = (
     "Conditional formatting shows a mark (such as <) on some numbers, but they were read as plain numbers."
     " Save the sheet as CSV to keep the marks."
@@ -29,6 +31,13 @@ class Markup:
     merged: list[Area] = field(default_factory=list)
     hidden: list[range] = field(default_factory=list)  # rows
     doubt: str = ""
+
+    def add_format(self, place: Cell, code: str, number: str | float | None) -> None:
+        """calamine would turn a time of 24 hours or more into a date in 1900 or 1904."""
+        if not TIME.fullmatch(code):
+            self.formats[place] = code
+        elif number and float(number) < _LONGEST:
+            self.text[place] = clock(86400 * float(number))
 
 
 def extent(xml: bytes) -> int:
@@ -81,11 +90,16 @@ def _part(archive: ZipFile, ending: str) -> bytes:
     return b"<absent/>"
 
 
-def _marking(styles: ElementTree.Element) -> dict[str, str]:
-    """The number format of each style that can show a mark."""
-    codes = {code.get("numFmtId"): code.get("formatCode", "") for code in styles.iterfind("{*}numFmts/*")}
-    by_style = [codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/*")]
-    return {str(style): code for style, code in enumerate(by_style) if can_mark(code)}
+def _marking(styles: ElementTree.Element) -> dict[int, str]:
+    codes = _BUILT_IN | {
+        code.get("numFmtId"): code.get("formatCode", "") for code in styles.iterfind("{*}numFmts/*")
+    }
+    return _notable([codes.get(style.get("numFmtId"), "") for style in styles.iterfind("{*}cellXfs/*")])
+
+
+def _notable(codes: list[str]) -> dict[int, str]:
+    """The number format of each style that can show a mark or a time."""
+    return {style: code for style, code in enumerate(codes) if can_mark(code) or TIME.fullmatch(code)}
 
 
 def _marks_conditionally(xml: bytes, styles: ElementTree.Element) -> bool:
@@ -112,13 +126,13 @@ def _xlsx_cells(xml: bytes, hidden: list[range]) -> Iterator[tuple[Cell, Element
             row.clear()
 
 
-def _read_xlsx_cells(xml: bytes, marking: dict[str, str], markup: Markup) -> dict[Cell, str]:
+def _read_xlsx_cells(xml: bytes, marking: dict[int, str], markup: Markup) -> dict[Cell, str]:
     """Fill in `markup`. Returns the formulas whose result is 0, unless any formula has another result."""
     zeros, calculated = {}, False
     for place, cell, space in _xlsx_cells(xml, markup.hidden):
-        kind, value, formula = cell.get("t"), cell.findtext(f"{space}v"), cell.findtext(f"{space}f")
-        if len(cell) and (code := marking.get(cell.get("s", "0"))):
-            markup.formats[place] = code
+        kind, value, formula = cell.get("t", "n"), cell.findtext(f"{space}v"), cell.findtext(f"{space}f")
+        if len(cell) and (code := marking.get(int(cell.get("s", 0)))):
+            markup.add_format(place, code, value if kind == "n" else None)
         if kind == "e" and value:
             markup.text[place] = value
         elif formula is not None and kind != "inlineStr":
@@ -138,9 +152,7 @@ def of_xls(content: bytes, sheet: str) -> Markup:
         file_contents=content, formatting_info=True, on_demand=True, logfile=io.StringIO()
     )
     page = book.sheet_by_name(sheet)
-    codes = {key: code.format_str or "" for key, code in book.format_map.items()}
-    by_style = [codes.get(style.format_key, "") for style in book.xf_list]
-    marking = {style: code for style, code in enumerate(by_style) if can_mark(code)}
+    marking = _notable([book.format_map[style.format_key].format_str or "" for style in book.xf_list])
     markup = Markup(
         merged=[
             Area(range(top + 1, end + 1), range(left, right)) for top, end, left, right in page.merged_cells
@@ -152,7 +164,8 @@ def of_xls(content: bytes, sheet: str) -> Markup:
             if cell.ctype == xlrd.XL_CELL_ERROR:
                 markup.text[row + 1, column] = xlrd.error_text_from_code.get(cell.value, "#ERROR!")
             elif cell.xf_index in marking:
-                markup.formats[row + 1, column] = marking[cell.xf_index]
+                number = None if cell.ctype == xlrd.XL_CELL_TEXT else cell.value
+                markup.add_format((row + 1, column), marking[cell.xf_index], number)
     return markup
 
 

@@ -1,4 +1,7 @@
-"""Write synthetic.xlsx, .xls and .ods, which hold the same made-up sheets. Needs LibreOffice."""
+"""Write synthetic.xlsx, .xls and .ods, which hold the same made-up sheets, and hours.xls and .ods.
+
+Needs LibreOffice.
+"""
 
 import subprocess
 import tempfile
@@ -68,9 +71,17 @@ column("marks", [value for value, _ in marks], formats=[code for _, code in mark
 page = column("filtered", [5, 5, 5, 5])
 page.row_dimensions[3].hidden = page.row_dimensions[4].hidden = True
 
+hours = openpyxl.Workbook()
+hours.active.append(["id", "y"])
+for number, days in enumerate([0.5, 1, 1.5, 7.25], 1):
+    hours.active.append([number, days])
+    hours.active.cell(number + 1, 2).number_format = "hh:mm"
+hours.active.append([5, datetime(2024, 1, 8, 9, 30)])
+
 with tempfile.TemporaryDirectory() as folder:
     book.active = 1
-    book.save(source := Path(folder) / "synthetic.xlsx")
-    for ending in ("xlsx", "xls", "ods"):
-        command = ["soffice", "--headless", "--convert-to", ending, "--outdir", Path(__file__).parent, source]
-        subprocess.run(command, check=True)
+    for name, endings, content in (("synthetic", "xlsx xls ods", book), ("hours", "xls ods", hours)):
+        content.save(source := Path(folder) / f"{name}.xlsx")
+        for ending in endings.split():
+            options = ["--headless", "--convert-to", ending, "--outdir", Path(__file__).parent]
+            subprocess.run(["soffice", *options, source], check=True)
