@@ -12,6 +12,7 @@ _IN_PARTS = Message(
 )
 LIMITS = {
     "bytes in the file": (200_000_000, _SMALLER),
+    "bytes or more when unpacked": (200_000_000, _SMALLER),
     "bytes in the unpacked workbook": (400_000_000, _SMALLER),
     "rows": (1_000_000, _SMALLER),
     "cells": (20_000_000, f"{_SMALLER} In a workbook, clear any stray cell far from the table."),

@@ -1,6 +1,7 @@
 """Files and DataFrames become frames of text. All inputs are synthetic."""
 
 import pickle
+import re
 import subprocess
 import sys
 import zipfile
@@ -441,6 +442,29 @@ def test_dates_in_statistical_files(tmp_path, ending, shown, value, expected):
         pd.DataFrame({"y": [value, NAN], "id": "A"}), tmp_path / f"a.{ending}", variable_format={"y": shown}
     )
     assert columns(read(tmp_path / f"a.{ending}"))["y"] == [expected, ""]
+
+
+@pytest.mark.parametrize("version", [5, 8])
+def test_special_missing_values_in_a_transport_file(tmp_path, version):
+    frame = {"id": ["A", "Z", "", "_", "B"], "x": [1.5, NAN, 16, 0, 2], "y": [101.0, 102, 103, NAN, 1.5]}
+    whole = transport(tmp_path / "a.xpt", frame, version)
+    for number, letter in ((b"\x65", b"Z"), (b"\x66", b"_"), (b"\x67", b"A")):
+        whole = whole.replace(b"\x42" + number + bytes(6), letter + bytes(7))
+    sheet = read_file(tmp_path / "a.xpt", whole, "", "")
+    assert columns(sheet)["y"] == ["", "", "", "", "1.5"]
+    assert sheet.notes == ["Read these codes in y as missing: .A, .Z, ._."]
+
+
+@pytest.mark.parametrize(("tag", "code"), [("A", ".A"), ("Z", ".Z"), ("_", "._"), ("\0", "._"), ("\2", ".A")])
+def test_special_missing_values_in_a_sas_data_set(tag, code):
+    """SAS writes a letter, or its place in the series ._ . .A .B, into the bits of a NaN."""
+    path = REFERENCE / "files/synthetic.sas7bdat"
+    whole, found = re.subn(
+        rb"(?<=\0{5})\xbe(?=[\xf8\xff][\x7f\xff])", bytes([255 - ord(tag)]), path.read_bytes()
+    )
+    sheet = read_file(path, whole, "", "")
+    assert (found, columns(sheet)["y"]) == (1, ["1.5", "", "-2"])
+    assert sheet.notes == [f"Read these codes in y as missing: {code}."]
 
 
 ROWS = pd.DataFrame({"id": [f"S{i:02}" for i in range(100)], "y": np.arange(100) + 0.3})

@@ -1,6 +1,6 @@
-"""A pandas DataFrame, from the user or from a Parquet file."""
+"""A pandas DataFrame, from the user or from a file that gives its columns types."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +9,8 @@ import pandas as pd
 
 from trialgaps.errors import InputError
 from trialgaps.files.labels import holds_number
-from trialgaps.files.sheet import Sheet, as_text, sheet_of, text_columns
+from trialgaps.files.sheet import Sheet, as_text, sheet_of
 from trialgaps.limits import check_size
-
-
-def read_frame(frame: pd.DataFrame) -> Sheet:
-    """A user's DataFrame, which is left as it is. Rows are numbered from 1."""
-    return _sheet("The DataFrame", frame, ())
 
 
 def read_parquet(name: str, content: bytes) -> Sheet:
@@ -25,8 +20,8 @@ def read_parquet(name: str, content: bytes) -> Sheet:
     check_shape(name, file.metadata.num_rows, file.metadata.num_columns)
     # Categories that are numbers come back as plain numbers, and only pandas's own record tells of them.
     recorded = (file.schema_arrow.pandas_metadata or {}).get("columns", [])
-    categories = [str(column["name"]) for column in recorded if column["pandas_type"] == "categorical"]
-    return _sheet(name, file.read().to_pandas(integer_object_nulls=True), categories)
+    categories = {str(column["name"]): True for column in recorded if column["pandas_type"] == "categorical"}
+    return read_frame(file.read().to_pandas(integer_object_nulls=True), name, categories)
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
@@ -46,9 +41,10 @@ def _columns(name: str, frame: pd.DataFrame) -> dict[str, pd.Series]:
             values = pd.Series(frame.index.get_level_values(level), frame.index)
             if label not in frame or not values.equals(frame[label]):  # set_index can keep its column
                 given.append((label, values))
-    check_shape(name, len(frame), len(given) + frame.shape[1])
+    given += frame.items()
+    check_shape(name, len(frame), len(given))
     columns: dict[str, pd.Series] = {}
-    for position, (label, values) in enumerate([*given, *frame.items()], 1):
+    for position, (label, values) in enumerate(given, 1):
         column = as_text(label) or f"column {position}"
         if column in columns:
             raise InputError(f"{name} has two columns called {column!r}. Rename one.")
@@ -56,29 +52,39 @@ def _columns(name: str, frame: pd.DataFrame) -> dict[str, pd.Series]:
     return columns
 
 
-def _sheet(name: str, frame: pd.DataFrame, categories: Collection[str]) -> Sheet:
+def read_frame(
+    frame: pd.DataFrame,
+    name: str = "The DataFrame",
+    is_text: Mapping[str, bool] = {},
+    writers: Mapping[str, Callable[[Any], str]] = {},
+) -> Sheet:
+    """The frame is left as it is, and rows are numbered from 1.
+
+    A file may know better than the frame whether a column `is_text`, and may have `writers` for its values.
+    """
     columns = _columns(name, frame)
     codes, declared = {}, []
     for column, values in columns.items():
-        is_category = isinstance(values.dtype, pd.CategoricalDtype)
-        if is_category or column in categories or pd.api.types.infer_dtype(values) == "string":
+        if is_text.get(column, pd.api.types.infer_dtype(values) in ("string", "categorical")):
             declared.append(column)
-        if is_category and values.dtype.ordered:
-            labels = [as_text(category) for category in values.dtype.categories]
+        if isinstance(values.dtype, pd.CategoricalDtype) and values.cat.ordered:
+            labels = [as_text(category) for category in values.cat.categories]
             if not any(map(holds_number, labels)):
                 codes[column] = {label: float(rank) for rank, label in enumerate(labels)}
-    texts = {column: written(values) for column, values in columns.items()}
+    texts = {column: _written(values, writers.get(column, as_text)) for column, values in columns.items()}
     sheet = sheet_of(texts, range(1, len(frame) + 1))
-    return replace(sheet, codes=codes, typed=True, text=text_columns(declared, sheet.cells))
+    # A container that stores everything as text says nothing by doing so.
+    return replace(
+        sheet, codes=codes, typed=True, text=frozenset(declared if len(declared) < len(columns) else ())
+    )
 
 
-def written(values: pd.Series, write: Callable[[Any], str] = as_text) -> list[str]:
+def _written(values: pd.Series, write: Callable[[Any], str]) -> list[str]:
     """Each value as `write` gives it, and "" for a missing one."""
-    if values.dtype == object:  # 1 and True would count as one value, and a list cannot be counted at all
+    # Among objects 1 and True would count as one value. pandas cannot count lists or half floats at all.
+    if values.dtype in (object, np.float16):
         pairs = zip(values.to_numpy(), values.isna().to_numpy(), strict=True)
         return ["" if missing else write(value) for value, missing in pairs]
-    if values.dtype == np.float16:  # pandas cannot index these
-        return written(pd.Series(list(values.to_numpy()), dtype=object), write)
     positions, distinct = pd.factorize(values)
     stored = np.asarray(distinct)
     plain = stored.tolist() if stored.dtype == np.float64 else stored  # Python writes its own floats faster

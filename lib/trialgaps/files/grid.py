@@ -36,7 +36,7 @@ def find_table(name: str, rows: Rows, notes: list[str]) -> Sheet:
     if not body:
         raise InputError(f"{name} has column names but no rows of data.")
     _line_up(name, header, body)
-    return replace(sheet_of(_columns(name, header, body), list(body)), notes=notes, units=units)
+    return replace(sheet_of(_columns(name, header, body), list(body)), units=units)
 
 
 def _line_up(name: str, header: list[str], body: Rows) -> None:

@@ -1,11 +1,14 @@
-"""Value labels and missing-value codes in SPSS, Stata and SAS files."""
+"""Value labels and missing-value codes in SPSS, Stata, SAS and R files."""
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
+from typing import Any
+
+import pandas as pd
 
 from trialgaps.errors import Message, listing, option
-from trialgaps.files.cells import ABOVE, BELOW, MISSING, fold, is_number, readings, tidy
+from trialgaps.files.cells import ABOVE, BELOW, MISSING, fold, is_number, natural_order, readings, tidy
 from trialgaps.files.sheet import Sheet, as_text
 from trialgaps.files.units import is_unit
 
@@ -61,8 +64,26 @@ def _beyond(label: str) -> str:
     return label if pattern.fullmatch(tidy(label)) else word
 
 
-def apply_labels(sheet: Sheet, column: str, labels: Mapping[str, str], declared: Collection[str]) -> None:
-    """Put labels in place of a column's codes. `declared` are the codes that are marked as missing."""
+def apply_labels(
+    sheet: Sheet,
+    values: pd.Series,
+    write: Callable[[Any], str],
+    given: Mapping[Any, str],
+    missing: Iterable[Any],
+    spans: Iterable[Iterable[Any]],
+) -> None:
+    """Put the labels `given` in place of the codes in a column, whose stored values `write` made its cells.
+
+    The file marks as missing the codes in `missing`, and those from the first to the last of each of `spans`.
+    """
+    column = values.name
+    labels = {write(code): label.strip() for code, label in given.items()}
+    declared = set(map(write, missing))
+    for span in spans:
+        declared.update(map(write, values[values.between(*span)].unique()))
+    if not (labels or declared):
+        return
+    sheet.opening.clear()  # the cells will change
     present = set(sheet.cells[column].unique()) - {""}
     known = {code: label for code, label in labels.items() if label and code not in declared}
     explained = {*known, *declared}
@@ -76,7 +97,9 @@ def apply_labels(sheet: Sheet, column: str, labels: Mapping[str, str], declared:
         new = dict(known) if complete else amounts
         special = present & explained
     _mark_or_blank(new, special, labels, declared)
-    new = {code: new[code] for code in sorted(present.intersection(new), key=_in_order) if new[code] != code}
+    new = {
+        code: new[code] for code in sorted(present.intersection(new), key=natural_order) if new[code] != code
+    }
     if complete:
         _keep_apart(sheet, column, new)
     else:
@@ -129,10 +152,6 @@ def _amounts(known: Mapping[str, str]) -> dict[str, str]:
     }
 
 
-def _in_order(code: str) -> tuple[float, str]:
-    return float(code) if is_number(code) else float("inf"), code
-
-
 def _scale(sheet: Sheet, column: str, known: Mapping[str, str], present: set[str]) -> dict[str, str]:
     """Categories, or a scale in words. `Unknown` is no point on it, and is missing if coded apart, as 9."""
     points = {code: float(code) for code, label in known.items() if is_number(code) and not _is_absent(label)}
@@ -176,7 +195,7 @@ def _doubt(
     measured = [float(code) for code in present - known.keys() - new.keys() if is_number(code)]
     if not measured:
         return
-    for code in sorted(present.intersection(known), key=_in_order):
+    for code in sorted(present.intersection(known), key=natural_order):
         if code in new:
             if holds_number(new[code]) and not _beyond(new[code]):
                 sheet.warnings.append(

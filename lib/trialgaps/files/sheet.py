@@ -47,7 +47,7 @@ def as_text(value: object) -> str:
         moment = pd.Timestamp(value) + timedelta(seconds=0.5)
         return str(moment.isoformat(timespec="seconds")).removesuffix("T00:00:00")
     if isinstance(value, time):
-        return clock(3600 * value.hour + 60 * value.minute + value.second + value.microsecond / 1e6)
+        value = pd.Timedelta(f"{value:%H:%M:%S.%f}")
     if isinstance(value, timedelta | np.timedelta64):
         return clock(pd.Timedelta(value).total_seconds())
     if isinstance(value, bytes):
@@ -65,8 +65,3 @@ def clock(seconds: float) -> str:
 def to_15_digits(value: float) -> float:
     """Without the last bit's noise, which arithmetic in a spreadsheet or an IBM float leaves."""
     return value if value.is_integer() else float(f"{value:.15g}")
-
-
-def text_columns(declared: list[str], cells: pd.DataFrame) -> frozenset[str]:
-    """A container that stores everything as text says nothing by doing so."""
-    return frozenset(declared if len(declared) < cells.shape[1] else ())

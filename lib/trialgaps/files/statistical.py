@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.errors import InputError, listing
-from trialgaps.files.frame import check_shape, written
+from trialgaps.files.frame import check_shape, read_frame
 from trialgaps.files.labels import apply_labels
-from trialgaps.files.sheet import Sheet, as_text, clock, sheet_of, text_columns, to_15_digits
-from trialgaps.files.transport import cut_short, one_member
+from trialgaps.files.sheet import Sheet, as_text, clock, to_15_digits
+from trialgaps.files.transport import cut_short, note_special_missing, one_member
 
 Writer = Callable[[float], str]
 _1960, _1582 = datetime(1960, 1, 1), datetime(1582, 10, 14)
@@ -25,22 +25,20 @@ def _since(origin: datetime, seconds: float) -> Writer:
 
 
 def _periods(months: int) -> Writer:
-    return lambda value: f"{1960 + int(value) * months // 12}-{int(value) * months % 12 + 1:02}-01"
+    return lambda value: as_text(np.datetime64("1960-01") + int(value) * months)
 
 
 # By display format. pyreadstat's own conversion knows fewer formats, and turns 36:00 into 12:00.
 _SAS: dict[str, Writer] = {
-    r"(DATETIME|DATEAMPM|MDYAMPM|DTDATE|NLDATM[A-Z]*|(E|B|IS)8601D[TNZX])[\d.]*": _since(_1960, 1),
-    r"(DATE|(DDMMYY|MMDDYY|YYMMDD|YYMM|MMYY|YYQ)[BCDNPS]?|(E|B|IS)8601DA|JULIAN|MONYY|YYMON|(WEEK|WORD)DAT[EX]"
+    r"(?i)(DATETIME|DATEAMPM|MDYAMPM|DTDATE|NLDATM[A-Z]*|(E|B|IS)8601D[TNZX])[\d.]*": _since(_1960, 1),
+    r"(?i)(DATE|(DDMMYY|MMDDYY|YYMMDD|YYMM|MMYY|YYQ)[BCDNPS]?|(E|B|IS)8601DA|JULIAN|MONYY|YYMON|(WEEK|WORD)DAT[EX]"
     r"|NLDATE[A-Z]*|EURDF(DD|DE|MY))[\d.]*": _since(_1960, 86400),
-    r"(TIME|TIMEAMPM|TOD|HHMM|MMSS|(E|B|IS)8601T[MZ])[\d.]*": clock,
+    r"(?i)(TIME|TIMEAMPM|TOD|HHMM|MMSS|(E|B|IS)8601T[MZ])[\d.]*": clock,
 }
 _TIMES: dict[str, dict[str, Writer]] = {
-    "xport": _SAS,
-    "sas7bdat": _SAS,
     "sav": {
-        r"([AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR)[\d.]*": _since(_1582, 1),
-        r"[DM]?TIME[\d.]*": clock,
+        r"(?i)([AEJS]?DATE|DATETIME|YMDHMS|QYR|MOYR|WKYR)[\d.]*": _since(_1582, 1),
+        r"(?i)[DM]?TIME[\d.]*": clock,
     },
     "dta": {
         r"%-?t?d.*": _since(_1960, 86400),
@@ -56,8 +54,9 @@ _TIMES: dict[str, dict[str, Writer]] = {
 }
 
 
-def read_statistical(name: str, content: bytes, kind: str, sheet: str, encoding: str) -> Sheet:
-    notes: list[str] = []
+def read_statistical(
+    name: str, content: bytes, kind: str, sheet: str, encoding: str, notes: list[str]
+) -> Sheet:
     if kind == "xport":
         content = one_member(name, content, sheet, notes)
     if content.startswith(b"<stata_dta>") and b"</stata_dta>" not in content[-4096:]:
@@ -65,13 +64,14 @@ def read_statistical(name: str, content: bytes, kind: str, sheet: str, encoding:
     frame, meta = _load(name, content, kind, encoding, notes)
     if frame.empty:
         raise InputError(f"{name} has no rows. It may be cut short.")
-    strings = [column for column in frame if meta.readstat_variable_types[column] == "string"]
-    writers = {c: as_text if c in strings else _writer(frame[c], c, kind, meta) for c in frame}
-    texts = {column: written(frame[column], writers[column]) for column in frame}
-    cells = sheet_of(texts, range(1, len(frame) + 1)).cells  # labels will change them, and so their opening
-    found = Sheet(cells, notes, typed=True, text=text_columns(strings, cells))
+    if kind == "xport":
+        note_special_missing(content, frame, meta.variable_storage_width, notes)
+    writers = {column: _writer(frame[column], column, kind, meta) for column in frame}
+    found = read_frame(frame, name, writers=writers)
     for column, write in writers.items():
-        _label(found, column, frame[column], write, meta)
+        labels = meta.variable_value_labels.get(column, {})
+        spans = map(dict.values, meta.missing_ranges.get(column, ()))
+        apply_labels(found, frame[column], write, labels, meta.missing_user_values.get(column, ()), spans)
     if kind == "dta" and (
         lost := [c for c, key in meta.variable_to_label.items() if key not in meta.value_labels]
     ):
@@ -81,34 +81,17 @@ def read_statistical(name: str, content: bytes, kind: str, sheet: str, encoding:
     return found
 
 
-def _label(sheet: Sheet, column: str, values: pd.Series, write: Callable[[Any], str], meta: Any) -> None:
-    """Apply a column's value labels and missing-value codes, if it has any."""
-    labels = {
-        write(code): label.strip() for code, label in meta.variable_value_labels.get(column, {}).items()
-    }
-    declared = set(map(write, meta.missing_user_values.get(column, ())))
-    for span in meta.missing_ranges.get(column, ()):
-        declared.update(map(write, values[values.between(span["lo"], span["hi"])].unique()))
-    if labels or declared:
-        apply_labels(sheet, column, labels, declared)
-
-
 def _load(name: str, content: bytes, kind: str, encoding: str, notes: list[str]) -> tuple[pd.DataFrame, Any]:
     import pyreadstat
 
     def load(encoding: str | None) -> tuple[pd.DataFrame, Any]:
         read = getattr(pyreadstat, f"read_{kind}")
         shape = read(io.BytesIO(content), metadataonly=True, encoding=encoding)[1]
-        rows = shape.number_rows or 0
-        if kind == "xport":
-            rows = len(content) // sum(shape.variable_storage_width.values())
+        # A transport file need not count its rows.
+        rows = shape.number_rows or len(content) // sum(shape.variable_storage_width.values())
         check_shape(name, rows, shape.number_columns)
         options = {} if kind == "xport" else {"user_missing": True}
-        frame, meta = read(
-            io.BytesIO(content), encoding=encoding, disable_datetime_conversion=True, **options
-        )
-        check_shape(name, *frame.shape)
-        return frame, meta
+        return read(io.BytesIO(content), encoding=encoding, disable_datetime_conversion=True, **options)
 
     try:
         return load(encoding or None)
@@ -120,13 +103,16 @@ def _load(name: str, content: bytes, kind: str, encoding: str, notes: list[str])
 
 
 def _writer(values: pd.Series, column: str, kind: str, meta: Any) -> Callable[[Any], str]:
-    """How to write the values of a numeric column, among which a letter is a special missing value."""
+    """How to write a column's values. Among numbers, a letter is a special missing value."""
+    stored = meta.readstat_variable_types[column]
+    if stored == "string":
+        return as_text
     shown = meta.original_variable_types[column] or ""
-    shown = shown if kind == "dta" else shown.upper()
-    as_time = next((write for pattern, write in _TIMES[kind].items() if re.fullmatch(pattern, shown)), None)
+    as_time = next(
+        (write for pattern, write in _TIMES.get(kind, _SAS).items() if re.fullmatch(pattern, shown)), None
+    )
     width = meta.variable_storage_width[column]
     step = _step(values, kind, width) if kind in ("xport", "sas7bdat") and width < 8 else None
-    single = meta.readstat_variable_types[column] == "float"
 
     def write(value: Any) -> str:
         if isinstance(value, str):
@@ -139,7 +125,7 @@ def _writer(values: pd.Series, column: str, kind: str, meta: Any) -> Callable[[A
                 return as_text(value)
         if step:
             return as_text(_meant(value, step(value)))
-        if single:
+        if stored == "float":
             return as_text(np.float32(value))
         return as_text(to_15_digits(value) if kind == "xport" else value)
 

@@ -10,14 +10,14 @@ from typing import Any
 
 from trialgaps.errors import InputError, option
 from trialgaps.files.grid import find_table
+from trialgaps.files.kinds import not_read
 from trialgaps.files.sheet import Sheet
 from trialgaps.limits import check_size
 
 
-def read_text(name: str, content: bytes, encoding: str) -> Sheet:
+def read_text(name: str, content: bytes, encoding: str, notes: list[str]) -> Sheet:
     check_size(name, "rows", max(content.count(b"\n"), content.count(b"\r")) - 1)
-    notes: list[str] = []
-    text = _decode(name, content, encoding, notes).rstrip("\x1a")
+    text = decode(name, content, encoding, notes).rstrip("\x1a")
     if "\r" in text:
         text = re.sub(r"\r+\n?", "\n", text)
     if declared := re.match(r'"?sep=(.)"?[,;\t]*(?=\n)', text, re.IGNORECASE):
@@ -38,16 +38,16 @@ def read_text(name: str, content: bytes, encoding: str) -> Sheet:
 
 
 def _likely_encodings(content: bytes) -> list[str]:
-    marks = {codecs.BOM_UTF32_LE: "utf-32", codecs.BOM_UTF16_LE: "utf-16", codecs.BOM_UTF16_BE: "utf-16"}
-    for mark, encoding in marks.items():
-        if content.startswith(mark):
-            return [encoding]
+    if content.startswith(codecs.BOM_UTF32_LE):
+        return ["utf-32"]
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
     if content[:200].count(0) > len(content[:200]) / 3:
         return ["utf-16-le" if content[0] else "utf-16-be"]
     return ["utf-8-sig", "cp1252"]
 
 
-def _decode(name: str, content: bytes, asked: str, notes: list[str]) -> str:
+def decode(name: str, content: bytes, asked: str, notes: list[str]) -> str:
     for encoding in [asked] if asked else _likely_encodings(content):
         try:
             text = content.decode(encoding)
@@ -60,8 +60,10 @@ def _decode(name: str, content: bytes, asked: str, notes: list[str]) -> str:
         if guessed:
             notes.append("The file is not UTF-8, so it was read as Windows-1252. Check any accented labels.")
         return text.lstrip("\ufeff")
+    if not asked and re.search(rb"[\x00-\x08]", content):
+        raise not_read(name, "in a binary format")
     raise InputError(
-        f"{name} is not text in {asked or 'UTF-8, UTF-16 or Windows-1252'}, nor a supported format.\nSave it"
+        f"{name} is not text in {asked or 'UTF-8, UTF-16 or Windows-1252'}.\nSave it"
         " as 'CSV UTF-8', or name its encoding, as in ",
         option("encoding", "cp1251"),
         ".",

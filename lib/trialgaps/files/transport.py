@@ -1,9 +1,12 @@
-"""The layout of a SAS transport file, whose cuts and further data sets ReadStat does not notice."""
+"""What pyreadstat misses in a SAS transport file: cuts, further data sets and special missing values."""
 
 import re
-from itertools import pairwise
+from itertools import compress, pairwise
 
-from trialgaps.errors import InputError, listing, option
+import pandas as pd
+
+from trialgaps.errors import InputError, listing
+from trialgaps.files.choice import choose
 
 _CARD = 80  # the file is a series of records of this length
 _HEADER = b"HEADER RECORD*******"
@@ -20,12 +23,6 @@ def _headers(content: bytes, kinds: bytes) -> list[int]:
 
 def one_member(name: str, content: bytes, sheet: str, notes: list[str]) -> bytes:
     """A transport file that holds only the data set asked for, which is checked to be whole."""
-    if content.startswith(b"**COMPRESSED**"):
-        raise InputError(
-            f"{name} was written by PROC CPORT, which only SAS reads. Export it as XPORT or CSV."
-        )
-    if not content or not _HEADER.startswith(content[: len(_HEADER)]):
-        raise InputError(f"{name} is not a SAS transport file, though its name says so.")
     if len(content) % _CARD:
         raise cut_short(name, f"it ends inside an {_CARD}-byte record")
     starts = _headers(content, b"MEMBER|MEMBV8")
@@ -36,16 +33,19 @@ def one_member(name: str, content: bytes, sheet: str, notes: list[str]) -> bytes
         _check_whole(name, member)
     length = 32 if content.startswith(_HEADER + b"LIBV8") else 8
     names = [member[2 * _CARD + 8 :][:length].decode("latin-1").strip(" \0") for member in members]
-    asked = [i for i, found in enumerate(names) if not sheet or found.casefold() == sheet.casefold()]
-    if len(asked) != 1:
-        raise InputError(
-            f"{name} has the data sets {listing(map(repr, names))}. Name one with ",
-            option("sheet", "NAME"),
-            ".",
-        )
-    if len(members) > 1:
-        notes.append(f"Read the data set {names[asked[0]]}.")
-    return content[: starts[0]] + members[asked[0]]
+    return content[: starts[0]] + members[names.index(choose(name, "data set", names, sheet, notes))]
+
+
+def note_special_missing(
+    content: bytes, frame: pd.DataFrame, widths: dict[str, int], notes: list[str]
+) -> None:
+    """Tell of .A to .Z and ._, which pyreadstat reads as plain gaps. A gap's first byte says which it is."""
+    start, step = _headers(content, b"OBS|OBSV8")[0] + _CARD, sum(widths.values())
+    for column, width in widths.items():
+        gaps = {f".{first:c}" for first in compress(content[start::step], frame[column].isna())}
+        if special := sorted(gaps - {".."}):
+            notes.append(f"Read these codes in {column} as missing: {listing(special, 27)}.")
+        start += width
 
 
 def _check_whole(name: str, member: bytes) -> None:

@@ -7,21 +7,22 @@ from typing import Any
 from zipfile import ZipFile
 
 from trialgaps.errors import InputError, Message, agree, count, listing, named_rows, option
+from trialgaps.files.cells import fold
 from trialgaps.files.formats import marked
 from trialgaps.files.grid import Rows, find_table
-from trialgaps.files.markup import Cell, Markup, extent, of_ods, of_xls, of_xlsx
+from trialgaps.files.markup import Markup, extent, of_ods, of_xls, of_xlsx
 from trialgaps.files.merged import unmerge
 from trialgaps.files.sheet import Sheet, as_text, to_15_digits
 from trialgaps.limits import check_size
 
 _XLSB = (
-    "In an xlsb workbook, error cells and merged cells are read as blanks, and a mark such as < is lost if"
-    " only the cell's number format shows it. If the sheet has any, save it as xlsx."
+    "In an xlsb workbook, error cells and merged cells are read as blanks, a time of 24 hours or more may"
+    " be read as a date, and a mark such as < is lost if only the cell's number format shows it."
+    " If the sheet has any, save it as xlsx."
 )
 
 
-def read_workbook(name: str, content: bytes, sheet: str) -> Sheet:
-    notes: list[str] = []
+def read_workbook(name: str, content: bytes, sheet: str, notes: list[str]) -> Sheet:
     if content.startswith(b"PK"):
         with ZipFile(io.BytesIO(content)) as archive:
             check_size(name, "bytes in the unpacked workbook", sum(m.file_size for m in archive.infolist()))
@@ -39,8 +40,8 @@ def read_workbook(name: str, content: bytes, sheet: str) -> Sheet:
     else:
         page = _choose(name, content, sheet, notes)
         markup = of_xls(content, page.name)
-    rows, marks = _rows(name, page.to_python(skip_empty_area=False), markup)
-    if marks:
+    rows = _rows(name, page.to_python(skip_empty_area=False), markup)
+    if marks := markup.marks:
         shown = listing(dict.fromkeys(marks.values()), 6)
         notes.append(
             f"Read {count(len(marks), 'cell')} as the spreadsheet displays {agree(len(marks), 'it', 'them')},"
@@ -58,7 +59,7 @@ def _choose(name: str, content: bytes, sheet: str, notes: list[str]) -> Any:
 
     book = CalamineWorkbook.from_filelike(io.BytesIO(content))
     names, hidden = _worksheets(book)
-    asked = _asked(names, hidden, sheet)
+    asked = [found for found in names if (fold(found) == fold(sheet) if sheet else found not in hidden)]
     filled = [page for page in map(book.get_sheet_by_name, asked) if page.height]
     if len(filled) != 1:
         if not filled and asked and (sheet or not hidden):
@@ -80,23 +81,16 @@ def _worksheets(book: Any) -> tuple[list[str], list[str]]:
     return [about.name for about in sheets], hidden
 
 
-def _asked(names: list[str], hidden: list[str], sheet: str) -> list[str]:
-    if sheet:
-        return [found for found in names if found.strip().casefold() == sheet.strip().casefold()]
-    return [found for found in names if found not in hidden]
-
-
-def _rows(name: str, values: list[list[Any]], markup: Markup) -> tuple[Rows, dict[Cell, str]]:
-    """The rows that hold anything, as text of one length, and the marks among their cells."""
-    marks = dict(markup.marks)
+def _rows(name: str, values: list[list[Any]], markup: Markup) -> Rows:
+    """The rows that hold anything, as text of one length. The marks that formats show join `markup`'s."""
     for (number, column), code in markup.formats.items():
         if (
             number <= len(values)
             and column < len(values[0])
             and (mark := marked(values[number - 1][column], code))
         ):
-            marks[number, column] = mark
-    extra = marks | markup.text | markup.formulas
+            markup.marks[number, column] = mark
+    extra = markup.marks | markup.text | markup.formulas
     width = max([len(values[0]), *(column + 1 for _, column in extra)])
     height = max([len(values), *(number for number, _ in extra)])
     check_size(name, "cells", width * height)
@@ -105,7 +99,7 @@ def _rows(name: str, values: list[list[Any]], markup: Markup) -> tuple[Rows, dic
         row[: len(stored)] = [as_text(to_15_digits(v) if isinstance(v, float) else v) for v in stored]
     for (number, column), text in extra.items():
         grid[number - 1][column] = text
-    return {number: row for number, row in enumerate(grid, 1) if any(row)}, marks
+    return {number: row for number, row in enumerate(grid, 1) if any(row)}
 
 
 def _doubts(markup: Markup, numbers: set[int]) -> list[str]:
