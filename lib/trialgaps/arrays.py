@@ -42,18 +42,18 @@ def observed_mean(values: Floats, axis: int | tuple[int, ...] = -1) -> Floats:
     return np.where(seen, values, 0).sum(axis=axis) / np.where(n > 0, n, np.nan)
 
 
-def mean_by(level: Integers, values: Floats, kept: Flags) -> Floats:
+def mean_by(level: Integers, values: Floats | Flags, kept: Flags) -> NDArray[np.float64]:
     """Each level's mean of the `kept` values, and quietly NaN if it has none."""
     n = np.bincount(level, kept)
     return np.bincount(level, np.where(kept, values, 0)) / np.where(n > 0, n, np.nan)
 
 
-def floored_log(values: Floats) -> Floats:
+def floored_log(values: Floats | Integers) -> Floats:
     """Logs, where zero counts as half of the least positive value."""
     return np.log(np.maximum(values, values[values > 0].min(initial=np.inf) / 2))
 
 
-def chance_of_a_tie(values: Floats) -> float:
+def chance_of_a_tie(values: Floats | Integers) -> float:
     """The chance that two of these values are equal."""
     n = np.unique(values, return_counts=True)[1]
     return float(n @ (n - 1) / max(len(values) * (len(values) - 1), 1))

@@ -4,7 +4,7 @@ import os
 import pickle
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from trialgaps.bundle import AUTO
 from trialgaps.catalogue import DATASETS
-from trialgaps.errors import InputError, Message, joined
+from trialgaps.errors import InputError, joined
 from trialgaps.opinion import second_opinion
 from trialgaps.page import reading as words
 from trialgaps.publish.folder import private_folder
@@ -66,10 +66,6 @@ class Result:
         """The reader's doubts, and the second opinion."""
         return [*self._study.table.warnings, *second_opinion(self._inputs, lambda: self.primary)]
 
-    def _cautions(self, more: Iterable[str]) -> list[str]:
-        """The doubts about the data and then these, worded for the caller."""
-        return [Message(text).worded(self._inputs.shell) for text in (*self._doubts, *more)]
-
     @property
     def comparison(self) -> str:
         """Who was compared with whom, on what, at which visit, and adjusted for what."""
@@ -97,7 +93,7 @@ class Result:
     @cached_property
     def warnings(self) -> list[str]:
         """The doubts about the data, and those about every fit. This runs all the fits."""
-        return self._cautions(self._ask("warnings"))
+        return self._inputs.worded([*self._doubts, *self._ask("warnings")])
 
     def save(self, folder: str | os.PathLike[str] | None = None, edition: str | None = None) -> Path:
         """Write the folder that `trialgaps run` writes, and return it."""
@@ -120,8 +116,11 @@ class Result:
 
     def _summary(self) -> tuple[str, str, list[str], str]:
         headline = f"On synthetic data: {self.headline}" if self._study.table.synthetic else self.headline
-        warnings = self._cautions(self._ask("primary_warnings"))
-        more = "More in .reading, .flow, .primary, .results, .imputed and .warnings. .save(folder) writes the report."
+        warnings = self._inputs.worded([*self._doubts, *self._ask("primary_warnings")])
+        more = (
+            "More in .reading, .flow, .primary, .results, .imputed and .warnings. .save(folder) writes"
+            " the report."
+        )
         return (
             headline,
             f"{self._study.comparison(alone=False)} {self._study.gaps_in_words()}",
@@ -173,8 +172,8 @@ def run_job(job: Job, progress: bool = False) -> tuple[Path, dict[str, Any]]:
 
 def check(notebook: str, parameters: Mapping[str, Any]) -> str:
     """A file's plan as text, and then as a manifest entry with every guess written out."""
-    result = Result.of(notebook, parameters, shell=True)
-    found = result._inputs
+    found = Inputs.of(notebook, parameters, shell=True)
+    result = Result(found)
     defaults, guesses = declared(found.notebook), found.study.table.plan.settings
     entry = {}
     for name, value in found.settings.items():

@@ -2,41 +2,35 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
-from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from trialgaps import checks
 from trialgaps.arrays import Flags
 from trialgaps.bundle import AUTO
-from trialgaps.errors import InputError, Message, count, listing, named_rows, option
+from trialgaps.errors import Message, Setting, count, joined, listing, named_rows, option
 from trialgaps.files.cells import fold
-from trialgaps.page.text import effect
 from trialgaps.read import names
-from trialgaps.stats import checks
+from trialgaps.refit import Move, Refit
 from trialgaps.study import Inputs
 
 MOST_MARKS = 3  # each costs a fit
-
-
-class Move(NamedTuple):
-    """How far another reading moves the answer. It is empty if that reading gives none."""
-
-    words: str = ""
-    shift: float = np.inf  # in its own SEs
-    narrowing: float = 1  # our SE over its SE
 
 
 class Opinion:
     """Each check yields its warnings. Only one that finds something costs a fit."""
 
     def __init__(self, inputs: Inputs, primary: Callable[[], pd.DataFrame]) -> None:
-        self.inputs, self.primary, self.settings = inputs, primary, inputs.settings
+        self.settings = inputs.settings
         self.table = table = inputs.study.table
         self.evidence = inputs.study.evidence()
+        self.refit = Refit(inputs, self.evidence, primary)
         self.outcomes, self.series = list(self.evidence.series), list(self.evidence.series.values())
+        self.silenced = {*self.settings["ignore"], *(table.dataset.expected if table.dataset else ())}
+        doubted = {part for text in table.warnings for part in Message(text).parts}  # by the reader already
         unused = [c for c in table.columns if table.plan.columns[c].what == "Not used"]
+        unused = [c for c in unused if Setting("ignore", c) not in doubted]
         if len(unused) > 100:  # among them a panel's other analytes
             unused = [c for c in unused if table[c].variety <= 30 or table[c].share_of_results < 1]
         self.unused = {column: self._labels(column) for column in unused if table[column].kinds > 1}
@@ -45,7 +39,7 @@ class Opinion:
         found: list[str] = []
         named = {"two_values": self._two_values, "logs": self._logs, "limits": self._limits}
         named |= {"predose": self._predose, "spread": self._spread}
-        wanted = [check for name, check in named.items() if name not in self.settings["ignore"]]
+        wanted = [check for name, check in named.items() if name not in self.silenced]
         for check in (self._rivals, self._clusters, *wanted, self._outliers):
             with suppress(checks.TooFewError):
                 found += check()
@@ -55,86 +49,25 @@ class Opinion:
         facts = self.table[column]
         return checks.Labels(["" if facts.means_missing(c) else fold(c) for c in facts.distinct], facts.level)
 
-    # The real model, on another reading.
-
-    def _moved(self, series: int, without: Flags | None = None, **changes: Any) -> Move:
-        """The answer with other settings, or `without` some rows. Of a panel, one analyte is fitted."""
-        sources, table, outcome = dict(self.inputs.sources), self.table, self.outcomes[series]
-        settings = {**self.settings, **changes, "where": [*self.settings["where"], *changes.get("where", ())]}
-        if len(self.series) > 1 and "analyte" not in table.roles:
-            settings["outcome"] = [outcome]
-        elif len(self.series) > 1 and table.roles["analyte"] not in table.made:
-            settings["where"].append(f"{table.roles['analyte']}={outcome}")
-        if without is not None:
-            sheet = sources["data"].sheet
-            cells = sheet.cells.drop(table.cells.index[without], errors="ignore")
-            sources["data"] = replace(sources["data"], sheet=replace(sheet, cells=cells, opening={}))
-        try:
-            study = Inputs(self.inputs.notebook, settings, sources, False).study
-            return self._compared(
-                outcome, self.inputs.notebook.details()(study, settings).primary(), study.evidence().log
-            )
-        except InputError:
-            return Move()
-
-    def _compared(self, outcome: str, theirs: pd.DataFrame, log: bool) -> Move:
-        """By the comparison that moves most."""
-        panel = len(self.series) > 1
-        before, after = (
-            rows[(rows.outcome == outcome) | (not panel)].dropna(subset="se").set_index("term")
-            for rows in (self.primary(), theirs)
-        )
-        terms = before.index.intersection(after.index)
-        contrasts = terms[terms.str.contains(" vs ")]
-        if (terms := contrasts if len(contrasts) else terms).empty:
-            return Move()
-        term = ((before.estimate - after.estimate).abs() / after.se)[terms].fillna(0).idxmax()
-        old, new = before.loc[term], after.loc[term]
-
-        def stated(row: Any, log: bool) -> str:
-            kind = f"a {'ratio' if log else 'difference'} of " if len(contrasts) else ""
-            return kind + effect(row, log)
-
-        which = f"{term if len(contrasts) else 'the estimate'}{f' for {outcome}' * panel}"
-        words = f"{which} moves from {stated(old, self.evidence.log)} to {stated(new, log)}"
-        se = max(new.se, 1e-300)
-        return Move(words, abs(old.estimate - new.estimate) / se, old.se / se)
-
-    def _leaving_out(self, series: int, column: str | None, rows: Flags) -> tuple[Move, str]:
-        """The answer without these rows, and how to leave them out: if it can be, by a filter on `column`."""
-        if column and column not in self.table.made:
-            cells = self.table.cells[column]
-            sides = [
-                [f"{column}!={x}" for x in cells[rows].unique()],
-                [f"{column}={x}" for x in cells[~rows].unique()],
-            ]
-            if usable := [own for own in sides if 0 < len(own) <= 12 and "," not in "".join(own)]:
-                where = min(usable, key=len)
-                return self._moved(series, where=where), Message("add ", option("where", ",".join(where)))
-        numbers = self.table.cells.index[rows & (self.table.cells.index > 0)].unique()
-        return self._moved(series, rows), f"delete {named_rows(numbers)} from a copy of the file"
-
     def _subjects(self, rows: Sequence[int]) -> tuple[str, str | None, Flags]:
         """Whose these rows are: in words, by which column, and all the rows of those subjects."""
         table, column = self.table, self.table.roles.get("subject")
         if not column:
             return (
-                f"the result in {named_rows(table.cells.index[rows])}",
+                f"the sample in {named_rows(table.cells.index[rows])}",
                 None,
                 np.isin(np.arange(len(table.cells)), rows),
             )
         labels = table.cells[column].iloc[rows].unique()
-        who = f"subject{'s' * (len(labels) > 1)} {listing(labels, 6)}"
+        who = f"subject{'s' * (len(labels) > 1)} {joined(labels, 6)}"
         return who, column, table.cells[column].isin(labels).to_numpy()
-
-    # The checks.
 
     def _rivals(self) -> Iterator[str]:
         table, roles = self.table, self.table.roles
         who = table.level(roles["subject"]) if "subject" in roles else np.arange(len(table.cells))
         for role in [role for role in ("group", "visit", "period") if roles.get(role, "") in table.columns]:
             own, named = self._labels(roles[role]), self.settings[role] != AUTO
-            parallel = role == "group" and self.series[0].arm.any()
+            parallel = role == "group" and bool(self.series[0].arm.any())
             for column, other in self.unused.items():
                 is_settled = names.is_standard(role, column) and role != "group"  # AVISIT goes before VISIT
                 if is_settled or not checks.is_rival(own, other, who, parallel):
@@ -146,7 +79,7 @@ class Opinion:
                     f"{column} has the same labels as {roles[role]}, which the analysis uses, but differs"
                     " from it"
                     f" in {count(differ.sum(), 'row')}.",
-                    _sentence(f"With {column} in its place", self._moved(0, **{role: column})),
+                    self.refit.moved(0, {role: column}).sentence(f"With {column} in its place"),
                     " If that is the right column, add ",
                     option(role, column),
                     ". If not, add ",
@@ -159,7 +92,7 @@ class Opinion:
         for column, labels in self.unused.items():
             for s, series in enumerate(tried):
                 if (level := checks.cluster(series, labels, len(tried))) is not None:
-                    move = self._leaving_out(s, column, labels.level == level)[0]
+                    move = self.refit.leaving_out(s, column, labels.level == level)[0]
                     yield Message(
                         f"Each value of {column} occurs in one arm only, and the results differ from one"
                         " value to"
@@ -167,7 +100,7 @@ class Opinion:
                         " many"
                         " independent subjects. Its interval is then too narrow, and a difference between the"
                         " groups can pass for an effect.",
-                        _sentence(f"Without {column} {self.table[column].distinct[level]!r} alone", move),
+                        move.sentence(f"Without {column} {self.table[column].distinct[level]!r} alone"),
                         f" To allow for that, analyse a file with one mean for each {column}. If each subject"
                         " was"
                         " assigned and measured independently, add ",
@@ -184,16 +117,17 @@ class Opinion:
             column, rows, outcome = list(self.unused)[mark.column], mark.rows, self.outcomes[mark.series]
             if explained[rows].mean() > 0.9:
                 continue
-            labels = listing((repr(x) if x else "empty" for x in table.cells[column][rows].unique()), 4)
+            labels = listing((repr(x) if x else "empty" for x in table.cells[column][rows].unique()), 3)
             results = count(rows[self.series[mark.series].row].sum(), "result")
-            which = f"{column} is not used, but its value {labels} marks {results} of {outcome}"
-            move, remedy = self._leaving_out(mark.series, column, rows)
+            which = f"{column} is not used, but it marks {results} of {outcome} (as {labels})"
+            move, remedy = self.refit.leaving_out(mark.series, column, rows)
             if mark.at_floor and censoring:
                 yield self._floor(mark.series, which, column)
             elif move.shift >= 1 or move.narrowing >= 1.5:
                 yield Message(
-                    f"{which}, {'tied at a few low values' if mark.at_floor else 'far from the rest'}.",
-                    _sentence("Without them", move),
+                    f"{which}, and"
+                    f" {'they share a few low values' if mark.at_floor else 'they lie far from the rest'}.",
+                    move.sentence("Without them"),
                     " If they do not belong in the analysis, ",
                     remedy,
                     ". If they do, add ",
@@ -203,7 +137,7 @@ class Opinion:
             else:
                 continue
             explained |= rows
-        if "influence" not in self.settings["ignore"]:
+        if "influence" not in self.silenced:
             yield from self._influence(explained)
 
     def _floor(self, series: int, which: str, column: str) -> str:
@@ -212,11 +146,11 @@ class Opinion:
             if "outcome" not in self.table.roles
             else ""
         )
-        move = self._moved(series, status=column)
+        move = self.refit.moved(series, {"status": column})
         return Message(
-            f"{which}, tied at a few low values, as results below a limit would be. They are analysed as"
+            f"{which}, and they share a few low values, as results below a limit would. They are analysed as"
             " measured.",
-            _sentence("If they count as below the limit", move),
+            move.sentence("With them counted as below the limit"),
             " If that is what the column says, ",
             Message("add ", one, option("status", column)) if move.words else "write each of them as in <0.5",
             ". If not, add ",
@@ -234,14 +168,14 @@ class Opinion:
             if explained[rows].any():
                 return
             who, column, every = self._subjects(rows)
-            move, remedy = self._leaving_out(s, column, every)
+            move, remedy = self.refit.leaving_out(s, column, every)
             if move.shift >= 1:
                 others = f" One subject weighs as much in {count(len(found) - 1, 'other analyte')}." * (
                     len(found) > 1
                 )
                 yield Message(
-                    f"The answer leans on {who}, whose {self.outcomes[s]} lies far from the others'.",
-                    _sentence("Without that subject", move),
+                    f"The answer leans on {who}, whose {self.outcomes[s]} is far from the others'.",
+                    move.sentence("Without that one"),
                     f"{others} Check those values. To report the answer without them as well, ",
                     remedy,
                     ". If they are right, add ",
@@ -283,7 +217,7 @@ class Opinion:
                     f"The values of {listing((self.outcomes[s] for s in found), 4)} are small and close"
                     " together, as"
                     " logarithms are, and the analysis takes logs of them.",
-                    _sentence("If it does not", self._moved(found[0], transform="none")),
+                    self.refit.moved(found[0], {"transform": "none"}).sentence("Without that step"),
                     " If they are logs already, add ",
                     option("transform", "none"),
                     ". If not, confirm with ",
@@ -303,10 +237,7 @@ class Opinion:
                         f"Many numbers in {table.roles['outcome']} lie under the lower limit, and count as"
                         " censored."
                         f" But the limit fits {column}, which holds the same results on another scale.",
-                        _sentence(
-                            f"With {column} as the outcome",
-                            self._moved(s, outcome=self._like("outcome", column)),
-                        ),
+                        self.refit.moved(s, {"outcome": column}).sentence(f"With {column} as the outcome"),
                         " To analyse that, add ",
                         option("outcome", column),
                         ". If the limit is right as it stands, add ",
@@ -330,21 +261,17 @@ class Opinion:
                 ".",
             )
 
-    def _like(self, name: str, value: str) -> Any:
-        """A value in the form that this notebook's parameter takes."""
-        return [value] if isinstance(self.settings[name], list) else value
-
     def _predose(self) -> Iterator[str]:
         series = self.series[0]
         if self.evidence.predose is not None and (high := checks.starts_high(self.evidence, series)).any():
             who, column, rows = self._subjects(series.row[high].tolist())
-            move, remedy = self._leaving_out(0, column, rows)
+            move, remedy = self.refit.leaving_out(0, column, rows)
             yield Message(
                 f"Drug is present before the dose in {who}, at more than 5% of the peak. It may be carried"
                 " over from"
                 " an earlier dose, and it adds to the area. Guidelines on bioequivalence leave such curves"
                 " out.",
-                _sentence("Without them", move),
+                move.sentence("Without them"),
                 Message(" To leave them out, ", remedy, ".") if move.words else "",
                 " If the curves follow repeated doses, add ",
                 option("steady_state", "yes"),
@@ -357,13 +284,13 @@ class Opinion:
         remedy = self.evidence.for_spread
         if remedy is None or (arm := checks.wider_arm(self.series[0])) is None:
             return
-        move = self._moved(0, **remedy) if remedy else Move(narrowing=0)
+        move = self.refit.moved(0, remedy) if remedy else Move(narrowing=0)
         if move.narrowing < 0.9:
             yield Message(
                 f"The results vary more in {self.table.in_words('group', self.table.plan.arms[arm])} than in"
                 " a larger"
                 " arm, but the model gives all arms one spread. Its interval is therefore too narrow.",
-                _sentence("With an interval that allows for that", move),
+                move.sentence("With an interval that allows for that"),
                 *(Message(" To use it, add ", option(*pair), ".") for pair in remedy.items()),
                 " To go on as it is, add ",
                 option("ignore", "spread"),
@@ -374,7 +301,3 @@ class Opinion:
 def second_opinion(inputs: Inputs, primary: Callable[[], pd.DataFrame]) -> list[str]:
     """The warnings about a study. `primary` gives its answer, and is called only if there is one to weigh."""
     return Opinion(inputs, primary).warnings()
-
-
-def _sentence(opening: str, move: Move) -> str:
-    return f" {opening}, {move.words}." if move.words else ""

@@ -131,7 +131,8 @@ class Report:
 
     def answer(self, headline: str, *paragraphs: str, warnings: Iterable[str] = ()) -> None:
         """Show the answer, with the reader's warnings and these. The headline also goes on the index page."""
-        cautions = list(dict.fromkeys(self.found._cautions(warnings)))
+        doubts = self.found.reading.query("kind == 'doubt'").reading
+        cautions = list(dict.fromkeys([*doubts, *self._inputs.worded(warnings)]))
         self._summary |= {"headline": headline, "comparison": self.found.comparison, "warnings": cautions}
         compared, rest = self.study.comparison(alone=False), list(filter(None, paragraphs))
         if self._table.synthetic:

@@ -1,13 +1,13 @@
 """From a notebook's settings to its checked study. Nothing here fits a model or imports one."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from trialgaps.bundle import AUTO
 from trialgaps.catalogue import DATASETS, find_notebook
-from trialgaps.errors import InputError, listing
+from trialgaps.errors import InputError, Message, listing
 from trialgaps.notebook import Notebook
 from trialgaps.read.source import Source, open_source
 from trialgaps.read.summary import Study
@@ -62,6 +62,10 @@ class Inputs:
             found = find_notebook(notebook)
             settings = settle(found, parameters)
             return cls(found, settings, open_sources(found, settings), shell)
+
+    def worded(self, warnings: Iterable[str]) -> list[str]:
+        """With their settings as the caller would write them."""
+        return [Message(text).worded(self.shell) for text in warnings]
 
     def shareable(self) -> dict[str, Any]:
         """The settings, with each file named without its folder."""

@@ -52,8 +52,8 @@ def test_a_column_for_each_period_and_time(form, labels):
 
 
 def test_logs_are_not_logged_again():
-    found = analyse("gabapentin", TIDY.rename(columns={"value": "log_count"}), outcome="log_count")
-    assert not found.details.study.trial.log
+    found = analyse("gabapentin", TIDY.assign(log_count=np.log(TIDY.value)), outcome="log_count")
+    assert not found.details.study.trial.log and not doubts(found)
 
 
 @pytest.mark.parametrize(

@@ -29,20 +29,30 @@ def alarms(found, case):
     return [text for text in doubts(found) if not re.search(fair, text)]
 
 
+def value_of(found, check):
+    rows = found.primary.set_index("term")
+    if check.get("method") == "mmrm":  # without waiting for the sensitivity analyses
+        rows = found.details.mmrm_rows()
+    elif "method" in check:
+        plan = check["method"].removeprefix("conditional_mean_")
+        rows = found.details.reference.conditional[plan].frame(found.details.terms)
+    elif "outcome" in check:
+        rows = rows[rows.outcome == check["outcome"]]
+    return rows[check.get("column", "estimate")].loc[[check["term"]]].iloc[0]
+
+
+def faults_of_imputed(imputed, check):
+    filled = imputed[(imputed[".imp"] == 1) & imputed.imputed]
+    sizes = {"rows": (imputed[".imp"] == 0).sum(), "imputed_rows": len(filled)}
+    yield from (f"{key} is {size}" for key, size in sizes.items() if check.get(key, size) != size)
+    if (under := check.get("imputed_under")) and imputed[imputed.imputed][under[0]].max() > under[1]:
+        yield "a value is imputed above its limit"
+
+
 def faults(found, case):
     for check in case["right"]:
-        if "term" in check:
-            rows = found.primary.set_index("term")
-            if check.get("method") == "mmrm":  # without waiting for the sensitivity analyses
-                rows = found.details.mmrm_rows()
-            elif "method" in check:
-                plan = check["method"].removeprefix("conditional_mean_")
-                rows = found.details.reference.conditional[plan].frame(found.details.terms)
-            elif "outcome" in check:
-                rows = rows[rows.outcome == check["outcome"]]
-            got = rows[check.get("column", "estimate")].loc[[check["term"]]].iloc[0]
-            if got != pytest.approx(check["value"], abs=check["within"]):
-                yield f"{check['term']} is {got}, not {check['value']}"
+        if "term" in check and value_of(found, check) != pytest.approx(check["value"], abs=check["within"]):
+            yield f"{check['term']} is {value_of(found, check)}, not {check['value']}"
         if "says" in check and not re.search(check["says"], found.headline):
             yield f"the headline lacks {check['says']}"
         if check.keys() & {"never", "warnings"} and (said := alarms(found, case)):
@@ -52,12 +62,7 @@ def faults(found, case):
         if "page_never" in check and re.search(check["page_never"], " ".join(found.details.paragraphs())):
             yield f"the page says {check['page_never']}"
         if check.keys() & {"rows", "imputed_rows", "imputed_under"}:
-            imputed = found.imputed
-            filled = imputed[(imputed[".imp"] == 1) & imputed.imputed]
-            sizes = {"rows": (imputed[".imp"] == 0).sum(), "imputed_rows": len(filled)}
-            yield from (f"{key} is {size}" for key, size in sizes.items() if check.get(key, size) != size)
-            if (under := check.get("imputed_under")) and imputed[imputed.imputed][under[0]].max() > under[1]:
-                yield "a value is imputed above its limit"
+            yield from faults_of_imputed(found.imputed, check)
 
 
 def attempt(case, parameters):
@@ -80,7 +85,10 @@ def test_the_case_holds(name):
         assert attempt(case, case["settled_by"]) == ("answer", "")
 
 
-@pytest.mark.parametrize("name", [name for name in CASES if "right" in CASES[name]])
+ASKED = ("assay_arm_of_each_period", "curves_infusion_among_formulations")  # the file itself must change
+
+
+@pytest.mark.parametrize("name", [name for name in CASES if "right" in CASES[name] and name not in ASKED])
 def test_the_manifest_entry_from_check_repeats_the_reading(name, capsys):
     case = CASES[name]
     given = case.get("parameters", {}) | case.get("settled_by", {})

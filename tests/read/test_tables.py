@@ -277,8 +277,9 @@ def test_nonmem_dose_rows_give_the_dose(load):
     assert_allclose([curves.time, curves.dose], [[1, 2, 4, 8] * 2, np.repeat([100, 200], 4)])
     assert_allclose(curves.value, [5, 4, 2, NAN, 9, 8, NAN, 2])
     assert curves.limit[curves.censored].tolist() == [0.5]
+    assert_allclose(load("theo", NONMEM + "2 12 200 . 1 1 0\n").curves.time, curves.time)  # a later dose
     with pytest.raises(InputError, match=r"row 15.*Multiple doses"):
-        load("theo", NONMEM + "2 12 200 . 1 1 0\n")
+        load("theo", NONMEM + "2 12 200 . 1 1 0\n2 13 0 9 0 0 0\n")
 
 
 def test_a_column_for_each_hour(load):

@@ -90,7 +90,7 @@ def test_a_missing_dose_column_is_stated(load):
         ("7,1,6", '7,1,"6', {}, "unclosed quotation mark"),
         ("dose", "conc", {}, "two columns called 'conc'"),
         ("dose", "result", {}, "could each be the outcome"),
-        ("conc", "level", {}, "(?s)Columns present: subject, time, level, dose.*-p outcome=COLUMN"),
+        ("time", "when", {}, "(?s)Columns present: subject, when, conc, dose.*-p time=COLUMN"),
         ("", "", {"outcome": "conk"}, "Did you mean 'conc'"),
         ("", "", {"outcome": "time", "time": "time"}, "both time and outcome"),
         ("", "", {"where": ["dose=6"]}, "Values present: 4, 5"),
@@ -402,7 +402,7 @@ def test_long_headings_for_the_actual_and_the_planned_time():
 )
 def test_a_long_heading_that_means_something_else_is_not_guessed(old, new):
     with pytest.raises(InputError, match=r"no column is recognised as the (outcome|time)"):
-        analyse("theophylline", TIDY.rename(columns={old: new}))
+        analyse("theophylline", TIDY.assign(albumin=TIDY.conc[::-1].to_numpy()).rename(columns={old: new}))
 
 
 @pytest.mark.parametrize("rival", ["Serum concentration", "Response"])
@@ -415,7 +415,7 @@ def test_a_long_heading_beside_a_rival_is_asked_about(rival):
 def test_a_plasma_concentration_is_not_guessed_as_the_outcome_of_a_trial_with_visits():
     frame = pd.read_csv(ROOT / "data/btheb.csv").rename(columns={"bdi": "Plasma concentration"})
     with pytest.raises(InputError, match="no column is recognised as the outcome"):
-        analyse("cirrhosis", frame)
+        analyse("cirrhosis", frame.assign(mood=frame["Plasma concentration"][::-1].to_numpy()))
 
 
 @pytest.mark.parametrize(

@@ -7,7 +7,6 @@ from typing import Any
 import pandas as pd
 
 from trialgaps.errors import Message, listing
-from trialgaps.page.text import lower_first
 from trialgaps.read.summary import Study
 
 _TOPICS = [
@@ -78,7 +77,7 @@ def as_text(study: Study, rows: pd.DataFrame, flow: pd.DataFrame) -> str:
         "Columns": [f"{name}: {what[0].lower()}{what[1:]}. {why}" for name, what, why in columns],
         "Decisions": [f"{topic}: {text}" for topic, text in decision_table(rows).itertuples()],
         "Subjects": [
-            f"{stage}, {lower_first(reason)}: {row.iloc[-1]:,}"
+            f"{stage}, {reason[0].lower()}{reason[1:]}: {row.iloc[-1]:,}"
             + f" ({', '.join(f'{arm}: {n:,}' for arm, n in row.iloc[:-1].items())})" * (len(row) > 1)
             for (stage, reason), row in flow.iterrows()
         ],

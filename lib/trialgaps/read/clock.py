@@ -24,6 +24,8 @@ class Time(Role):
 def read(trial: AnyTrial) -> AnyTrial:
     """Times in one unit: hours, if another column gives some in minutes and some in hours or days."""
     table, time = trial.table, numbers_in(trial.table, trial.column("time"))
+    if np.isnan(time).all():
+        raise table.ask("time", f"column {trial.roles['time']!r} is empty, so it gives no times.")
     if not (column := mixed_units(trial)):
         return replace(trial, time=time)
     days = np.where(table.cells[column].str.casefold() == "m", 1 / 1440, _in_days(table, column))

@@ -61,15 +61,17 @@ def warn_of_losses(trial: Trial) -> None:
         labels = _subjects(table, removal.cells)[removal.rows].drop_duplicates()
         keys = _keys(labels)
         lost = labels[~keys.isin(later | MISSING)]
-        who = f"{count(len(lost), 'subject')} ({listing(lost, 6)})"
+        who = f"{count(len(lost), 'subject')}: {listing(lost, 6)}"
         if len(lost) and removal.filter and keys.isin(later).any():  # so it is no filter on subjects
             trial.warn(
-                f"The filter on {removal.filter} leaves no row for {who}, who are therefore not analysed. To"
+                f"The filter on {removal.filter} leaves no row for {who}. The analysis leaves them out. To"
                 " count their results as missing, keep a row for each and leave its outcome empty."
             )
         elif len(lost) and joined and removal is joined[-1]:
             trial.warn(
-                f"The joined file lists {who} with no row in {table.name}, who are therefore not analysed. To"
+                f"The joined file lists subjects that the data lack. {table.name} has no row for {who}. The"
+                " analysis leaves them out."
+                " To"
                 " count their results as missing, give each a row and leave its outcome empty. If they are no"
                 " part of this analysis, filter them out with ",
                 option("where"),

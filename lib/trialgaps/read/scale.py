@@ -72,7 +72,7 @@ def descriptions(trial: Trial, column: str) -> pd.Series:
 
 
 def _holds_logs(trial: Trial, column: str, values: Floats, deciding: bool) -> bool:
-    """Its description says so, and its values agree. Where that may be a mere word, a doubt is a warning."""
+    """Its description says so, and its values agree. CT or log may be a mere word, unlike log10."""
     name = f"{column} {trial.table.source.sheet.units.get(column, '')}"
     if len(trial.outcomes) > 1 and column not in trial.table.origins and not names.says_log(name):
         return False  # a large panel, quickly
@@ -90,8 +90,13 @@ def _holds_logs(trial: Trial, column: str, values: Floats, deciding: bool) -> bo
         )
     if not all(map(names.says_log, said)) or (np.abs(values) > 50).any():
         return False
+    return bool(plain) or _look_like_logs(trial, column, values, deciding)
+
+
+def _look_like_logs(trial: Trial, column: str, values: Floats, deciding: bool) -> bool:
+    """Logs may be negative, are no counts, and lack a concentration's long tail. A doubt is a warning."""
     positive = values[values > 0]
-    if plain or (values < 0).any() or len(set(positive)) < 5:
+    if (values < 0).any() or len(set(positive)) < 5:
         return True
     # The log-likelihood of a lognormal distribution, less that of a normal one.
     spread = np.log(positive).std()

@@ -160,9 +160,12 @@ def _look_for_one_more(trial: Trial, series: list[str], others: list[str]) -> No
             text += Message(" If it is the baseline, add ", option("baseline", column), ".")
         if related:
             trial.problems.add(trial.problem("column ", text))
-        elif pd.DataFrame(values.T).assign(own=own).corr(min_periods=10).own[:-1].max() > (
+            continue
+        # It must be like the very columns that it goes with, and not only like some other.
+        together = pd.DataFrame(values.T).assign(own=own).corr(min_periods=10).own[:-1] > (
             0.2 if akin else 0.6
-        ):
+        )
+        if together.any() and np.nanmin(values[together]) <= own.median() <= np.nanmax(values[together]):
             trial.warn("Column ", text)
 
 

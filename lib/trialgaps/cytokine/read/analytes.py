@@ -79,7 +79,9 @@ def may_be_one(name: str, facts: Column) -> bool:
     codes = facts.as_numbers[~facts.missing]
     if not len(codes) or (codes % 1 != 0).any():
         return True
-    return len(set(map(len, facts.entries))) > 1 and len(set(codes)) < np.ptp(codes) / 2
+    if names.words(name).split()[-1] in ("id", "code"):
+        return False
+    return len(set(map(len, facts.entries))) > 1 and 10 <= len(set(codes)) < float(np.ptp(codes)) / 2
 
 
 def holds_results(trial: Trial, column: str) -> bool:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from trialgaps.arrays import Flags, Floats, Integers, first_rows
 from trialgaps.errors import count, listing, option
+from trialgaps.read.facts import determines
 from trialgaps.theophylline.read import profiles
 from trialgaps.theophylline.read.occasions import curve
 from trialgaps.theophylline.read.trial import TheophyllineTrial
@@ -37,14 +38,28 @@ def _on_another_schedule(taken: Flags) -> Flags:
 def refuse_sparse(found: TheophyllineTrial) -> None:
     """In a sparse design each animal gives a sample or a few, and only their mean has a curve."""
     rows = found.has_result & (profiles.planned(found) > 0)
-    sizes, times = np.bincount(curve(found), rows), len(np.unique(profiles.planned(found)[rows]))
+    if not rows.any():
+        raise found.table.ask("time", f"no result has a time after the dose in {found.roles['time']!r}.")
+    who, times = curve(found), len(np.unique(profiles.planned(found)[rows]))
+    sizes = np.bincount(who, rows)
     usual = float(np.median(sizes))
-    if len(sizes) >= 6 and (usual < 3 or (usual <= 4 and 2 * usual <= times <= rows.sum() / 3)):
-        raise found.problem(
-            f"a typical curve has a result at only {usual:g} of the {times} sampling times after the dose."
-            " That is a sparse design, which this notebook cannot analyse: it needs a whole curve from each"
-            " subject."
-        )
+    if len(sizes) < 6 or not (usual < 3 or (usual <= 4 and 2 * usual <= times <= rows.sum() / 3)):
+        return
+    text = f"a typical curve has a result at only {usual:g} of the {times} sampling times after the dose."
+    for column in (*found.profile, *found.table.free):
+        typical = pd.Series(sizes[who]).groupby(found.table.cells[column].to_numpy(), sort=False).median()
+        whole = typical.index[typical >= max(5, 2 * usual)]
+        if len(whole) and len(typical) <= len(sizes) / 2 and determines(who, found.table[column].level):
+            raise found.problem(
+                f"{text} The curves are whole only where {column} is {listing(whole)}. To analyse those, add"
+                " ",
+                option("where", ",".join(f"{column}={label}" for label in whole)),
+                ".",
+            )
+    raise found.problem(
+        f"{text} That is a sparse design, which this notebook cannot analyse: it needs a whole curve from"
+        " each subject."
+    )
 
 
 def absent(found: TheophyllineTrial, group: Integers, labels: tuple[str, ...]) -> tuple[Integers, Floats]:

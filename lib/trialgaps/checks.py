@@ -5,11 +5,11 @@ They only screen. Each subject's summary stands in for the model, so no figure f
 
 import re
 from collections.abc import Iterator, Sequence
+from types import ModuleType
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtrc, fdtrc, stdtr
 
 from trialgaps.arrays import Flags, Floats, Integers, chance_of_a_tie, converted, mean_by
 from trialgaps.evidence import Evidence, Series
@@ -37,6 +37,13 @@ class Mark(NamedTuple):
     at_floor: bool  # they share a few low values. Otherwise they lie far from the rest.
 
 
+def _special() -> ModuleType:
+    """SciPy is slow to load, and a file with nothing to doubt needs no p-value."""
+    from scipy import special
+
+    return special
+
+
 def is_rival(own: Labels, other: Labels, who: Integers, may_differ_always: bool) -> bool:
     """Whether `other` has the labels of `own`, and mostly agrees with it or, like a later period, never."""
     shared = set(own.cells) & set(other.cells) - {""}
@@ -51,7 +58,9 @@ def is_rival(own: Labels, other: Labels, who: Integers, may_differ_always: bool)
         re.fullmatch(r"[\d.]+|\w|yes|no|true|false", label) for label in shared
     ):  # any code may have these
         n = len(set(who[both]))
-        return agree - chance >= 0.75 * (1 - chance) and bdtrc(round(agree * n) - 1, n, chance) < 1e-4
+        return (
+            agree - chance >= 0.75 * (1 - chance) and _special().bdtrc(round(agree * n) - 1, n, chance) < 1e-4
+        )
     return agree - chance >= 0.6 * (1 - chance) or (may_differ_always and agree == 0)
 
 
@@ -77,7 +86,7 @@ def _f_test(values: Floats, level: Integers, fitted: int) -> float:
         (means**2).sum() / (levels - fitted),
         ((values - means) ** 2).sum() / (len(values) - levels),
     )
-    return float(fdtrc(levels - fitted, len(values) - levels, between / max(within, 1e-300)))
+    return float(_special().fdtrc(levels - fitted, len(values) - levels, between / max(within, 1e-300)))
 
 
 def cluster(series: Series, column: Labels, tests: int) -> int | None:
@@ -104,11 +113,10 @@ def influential(series: Series, tests: int) -> tuple[float, int] | None:
     sd = np.sqrt(np.maximum(residual @ residual - residual**2 * n / (n - 1), 1e-300) / df)  # without each
     shift = np.abs(residual) / (n - 1) / (sd * np.sqrt(1 / (n - 1) + 1 / other))
     i = shift.argmax()
-    p = 2 * stdtr(df, -abs(residual[i]) / sd[i] * np.sqrt(n[i] / (n[i] - 1)))
-    mostly_measured = np.mean(series.side == 0) >= 0.5
-    return (
-        (shift[i], who[i]) if shift[i] >= 1.5 and p * len(who) * tests < 0.001 and mostly_measured else None
-    )
+    if shift[i] < 1.5 or np.mean(series.side == 0) < 0.5:
+        return None
+    p = 2 * _special().stdtr(df, -abs(residual[i]) / sd[i] * np.sqrt(n[i] / (n[i] - 1)))
+    return (shift[i], who[i]) if p * len(who) * tests < 0.001 else None
 
 
 def wider_arm(series: Series) -> int | None:
@@ -117,9 +125,11 @@ def wider_arm(series: Series) -> int | None:
     n = np.bincount(arm)
     variance, pooled = np.bincount(arm, residual**2) / (n - 1), residual @ residual / (len(arm) - len(n))
     ratios = np.sqrt((variance[1:] / n[1:] + variance[0] / n[0]) / (pooled * (1 / n[1:] + 1 / n[0])))
+    if not (ratios >= 1.15).any():
+        return None
     distance = np.abs(residual - pd.Series(residual).groupby(arm).transform("median").to_numpy())
     differ = _f_test(distance - distance.mean(), arm, 1) < 0.05  # Levene's test, about the medians
-    return int(variance.argmax()) if differ and (ratios >= 1.15).any() else None
+    return int(variance.argmax()) if differ else None
 
 
 def marks(everything: Sequence[Series], columns: Sequence[Labels], censoring: bool) -> list[Mark]:
@@ -160,29 +170,47 @@ def _standing_out(series: Series, marked: Flags, censoring: bool) -> Iterator[tu
     if measured.sum() < 9:
         return
     residual = series.y - pd.Series(series.y).groupby(series.cell).transform("median").to_numpy()
-    residual, value, marked = residual[measured], series.value[measured], marked[:, measured]
-    tied = pd.Series(value).duplicated(keep=False).to_numpy() & (value <= np.quantile(value, 0.7))
-    odd, sizes = tied | (_robust_z(residual, value == value) > 1.2), marked.sum(axis=1)
+    residual, value, cell, marked = (
+        residual[measured],
+        series.value[measured],
+        series.cell[measured],
+        marked[:, measured],
+    )
+    odd = pd.Series(value).duplicated(keep=False).to_numpy() | (_robust_z(residual, value == value) > 1.2)
+    sizes = marked.sum(axis=1)
     subjects = np.ceil(sizes * len(set(series.who)) / len(value)).astype(int)
     for k in np.flatnonzero(
         (sizes > 0) & (len(value) - sizes >= 8) & (2 * marked[:, odd].sum(axis=1) >= sizes)
     ):
-        inside, rest, z = value[marked[k]], value[~marked[k]], _robust_z(residual, ~marked[k])
-        at_floor = len(inside) >= 5 and np.median(inside) <= np.quantile(rest, 0.25)
-        at_floor = at_floor and chance_of_a_tie(inside) >= max(0.1, 3 * chance_of_a_tie(rest))
-        far = np.median(z[marked[k]]) >= 3 and len(inside) <= len(rest)
-        if (at_floor and censoring) or ((at_floor or far) and not _is_a_tail(inside, rest)):
-            share = len(inside) / len(value) / 2 if at_floor else np.mean(z >= np.median(z[marked[k]]))
+        own, z = marked[k], _robust_z(residual, ~marked[k])
+        # A mark on a whole cell, such as the zeros before a dose, says nothing new.
+        at_floor = _at_a_floor(value[own & np.isin(cell, cell[~own])], value[~own], censoring)
+        far = np.median(z[own]) >= 3 and own.mean() <= 0.5 and not _is_a_tail(value, series.y[measured], own)
+        if at_floor or far:
+            share = own.mean() / 2 if at_floor else np.mean(z >= np.median(z[own]))
             as_small = ((subjects > 0) & (subjects <= subjects[k])).sum()
-            yield k, bdtrc((subjects[k] - 1) // 2, subjects[k], share) * as_small, bool(at_floor)
+            yield int(k), _special().bdtrc((subjects[k] - 1) // 2, subjects[k], share) * as_small, at_floor
 
 
-def _is_a_tail(inside: Floats, rest: Floats) -> bool:
-    """Whether a mark follows from the outcome, as High does: its values carry on from the rest."""
-    if np.median(inside) < np.median(rest):
-        inside, rest = -inside, -rest
-    nearest = np.unique(rest)[-5:]
-    return bool(0 <= inside.min() - rest.max() <= max(np.ptp(nearest), np.ptp(inside) / 4))
+def _at_a_floor(inside: Floats, rest: Floats, censoring: bool) -> bool:
+    """Whether the marked results share a few low values, and the rest do not."""
+    if len(inside) < max(5, 2 * len(set(inside))) or chance_of_a_tie(inside) < max(
+        0.1, 3 * chance_of_a_tie(rest)
+    ):
+        return False
+    if censoring:  # an assay may have several limits, of which only the lowest lies at the floor
+        return bool(inside.min() <= np.quantile(rest, 0.25))
+    # Remission marks the lowest scores too, but the next ones are just above them.
+    follows = 0 < rest.min() - inside.max() <= np.ptp(np.unique(rest)[:3])
+    return bool(np.median(inside) <= np.quantile(rest, 0.25) and not follows)
+
+
+def _is_a_tail(value: Floats, y: Floats, own: Flags) -> bool:
+    """Whether a mark follows from a skewed outcome, as High does: its values carry on the rest's tail."""
+    sign = np.sign(np.median(value[own]) - np.median(value[~own]))
+    inside, rest = sign * value[own], sign * value[~own]
+    low, middle, high = np.quantile(sign * y[~own], [0.05, 0.5, 0.95])
+    return bool(0 <= inside.min() - rest.max() <= np.ptp(rest) / 2 and high - middle > 1.5 * (middle - low))
 
 
 def has_two_values(series: Series) -> bool:
@@ -205,10 +233,14 @@ def looks_like_logs(series: Series) -> bool:
 
 
 def doses_add(evidence: Evidence, series: Series) -> bool:
-    """Whether the peaks are small and barely grow with the dose, which only adds to a log."""
-    curves = pd.DataFrame({"dose": evidence.dose, "y": series.y}).groupby(evidence.curve).max()
-    dose = np.log(curves.dose)
-    return bool(series.value.max() <= 15 and np.ptp(dose) > 1.3 and np.polyfit(dose, curves.y, 1)[0] < 0.4)
+    """Whether curves are low and flat, and barely grow with the dose, which only adds to a log."""
+    curves = pd.DataFrame({"dose": evidence.dose, "y": np.where(series.value > 0, series.y, np.nan)})
+    curves = (
+        curves.groupby(evidence.curve).agg(dose=("dose", "max"), peak=("y", "max"), sd=("y", "std")).dropna()
+    )
+    if series.value.max() > 15 or not curves.sd.median() < 0.45 or np.ptp(np.log(curves.dose)) < 1.3:
+        return False
+    return bool(np.polyfit(np.log(curves.dose), curves.peak, 1)[0] < 0.4)
 
 
 def starts_high(evidence: Evidence, series: Series) -> Flags:
@@ -222,7 +254,8 @@ def limit_misfits(series: Series, written: Floats) -> bool:
 
     `written` has the plain number in each result's cell, or NaN.
     """
-    y, below, above = (series.y[series.side == side] for side in (0, -1, 1))
+    y, beside = series.y[series.side == 0], np.isin(series.cell, series.cell[series.side == 0])
+    below, above = (series.y[beside & (series.side == side)] for side in (-1, 1))
     marked = (series.side < 0) & ~(written > 0)
     numbers = np.where(series.side == 0, series.value, written)
     numbers = numbers[numbers > 0]
