@@ -95,9 +95,9 @@ def clinics(rng):
     return "cirrhosis", frame.assign(value=value.round(1), clinic=[f"C{k}" for k in clinic]), "clinic"
 
 
-def marked_samples(rng, sds):
+def marked_samples(rng, sds, arms=("Drug",)):
     frame = _assay(rng, 60)
-    bad = _some(frame, rng, 6)
+    bad = _some(frame[frame.arm.isin(arms)], rng, 6).reindex(frame.index, fill_value=False)
     value = (frame.value * np.exp(sds * 0.7 * bad)).round(2)
     return "cytokine", frame.assign(value=value, remark=np.where(bad, "lipaemic", "")), "remark"
 
@@ -156,8 +156,9 @@ def carried_over(rng):
 PLANTED = {
     ("Rival", "4 of 60 received the other treatment"): rival,
     ("Clusters", "12 clinics of 10, each in one arm, with a correlation of 0.2"): clinics,
-    ("Marker", "6 of 60 samples are 4 SDs too high"): lambda rng: marked_samples(rng, 4),
-    ("Marker", "The same, at 2 SDs"): lambda rng: marked_samples(rng, 2),
+    ("Marker", "6 of one arm's 30 samples are 4 SDs too high"): lambda rng: marked_samples(rng, 4),
+    ("Marker", "The same, spread over both arms"): lambda rng: marked_samples(rng, 4, ("Drug", "Placebo")),
+    ("Marker", "6 of one arm's 30 samples are 2 SDs too high"): lambda rng: marked_samples(rng, 2),
     ("Marker", "One marked curve of 24 is a tenth as high"): lambda rng: low_curve(rng, True),
     ("Marker", "A flag beside two limits, written as numbers"): flags_for_limits,
     ("Influence", "One unmarked curve of 24 is a tenth as high"): lambda rng: low_curve(rng, False),

@@ -64,9 +64,11 @@ def converted(numbers: Floats, source: Floats, target: Floats) -> Floats | None:
 
     None unless the second is the first in other units, or its logarithm.
     """
-    both = (source > 0) & (source != 1) & np.isfinite(target)
-    for scale in (np.asarray, floored_log) if both.any() else ():
-        factor = np.median(target[both] / scale(source[both]))
-        if np.mean(np.isclose(factor * scale(source[both]), target[both], rtol=0.03)) >= 0.8:
-            return float(f"{factor:.3g}") * numbers if scale is np.asarray else factor * scale(numbers)
-    return None
+    if not (both := (source > 0) & np.isfinite(target)).any():
+        return None
+    source, target = source[both], target[both]
+    for base in (10, 2, np.e):
+        if np.mean(np.abs(np.log(source) / np.log(base) - target) < 0.051) >= 0.8:
+            return np.log(np.where(numbers > 0, numbers, np.nan)) / np.log(base)
+    factor = float(f"{np.median(target / source):.3g}")
+    return factor * numbers if np.mean(np.isclose(factor * source, target, rtol=0.05)) >= 0.8 else None

@@ -144,9 +144,7 @@ def marks(everything: Sequence[Series], columns: Sequence[Labels], censoring: bo
     # In a panel, some analyte stands out by chance. A mark that shows in many of them is surer.
     chances = {k: min(hits)[0] * len(everything) / len(hits) for k, hits in found.items()}
     return [
-        Mark(*sets[k], *min(found[k])[1:])
-        for k in sorted(found, key=chances.__getitem__)
-        if chances[k] < 0.25
+        Mark(*sets[k], *min(found[k])[1:]) for k in sorted(found, key=chances.__getitem__) if chances[k] < 0.5
     ]
 
 
@@ -199,7 +197,7 @@ def _at_a_floor(inside: Floats, rest: Floats, censoring: bool) -> bool:
     ):
         return False
     if censoring:  # an assay may have several limits, of which only the lowest lies at the floor
-        return bool(inside.min() <= np.quantile(rest, 0.25))
+        return bool(0 < inside.min() <= np.quantile(rest, 0.25))
     # Remission marks the lowest scores too, but the next ones are just above them.
     follows = 0 < rest.min() - inside.max() <= np.ptp(np.unique(rest)[:3])
     return bool(np.median(inside) <= np.quantile(rest, 0.25) and not follows)

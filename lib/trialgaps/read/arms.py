@@ -69,7 +69,7 @@ class Arm(Role):
         )
 
     def could_be(self, trial: Trial) -> list[str]:
-        """Every column with few enough labels. Arms are usually few, alike in size, and known for all."""
+        """Every column with few enough labels. Arms are usually few, named, and alike in size."""
         table, people = trial.table, trial["subject"].kinds if trial.has("subject") else trial.size
         most = max(6, min(LIMITS["arms"][0], people / 4))
         few = [c for c in table.free if table[c].variety <= most + 1 and 1 < len(table[c].entries) <= most]
@@ -81,7 +81,7 @@ class Arm(Role):
                 else table[column].filled
             )
             shares = shares.value_counts(normalize=True, dropna=False)
-            return shares.max() / shares.min() + len(shares) / 10
+            return shares.max() / shares.min() + len(shares) / 10 + 2 * table[column].is_flag
 
         return sorted((c for c in few if self.is_given(trial, c)), key=oddness)
 

@@ -7,7 +7,7 @@ import re
 
 import numpy as np
 
-from trialgaps.arrays import Floats, converted
+from trialgaps.arrays import Flags, Floats, converted
 from trialgaps.errors import agree, count, joined, option
 from trialgaps.files.cells import fold, readings, split_result
 from trialgaps.read import names, scale
@@ -23,16 +23,33 @@ def _analysed(trial: Trial) -> str | None:
 
 
 def _carried_over(trial: Trial, numbers: Floats, source: str, target: str) -> Floats:
-    """Numbers on the scale of the column `source`, on that of `target`. NaN where the values show no way."""
-    theirs, ours, found = trial.table[source].as_numbers, trial.table[target].as_numbers, numbers.copy()
-    forms = trial.table.level(*names.called(trial.table.columns, "paramcd|[a-z]{2}(?:testcd|orresu)"))
-    differ = (np.abs(theirs - ours) > 0.1 * np.abs(ours)) & (ours != 0)
-    for form in np.unique(forms[differ]):
-        rows = forms == form
-        if differ[rows].sum() > np.isfinite(theirs + ours)[rows].sum() / 2:
-            own = converted(numbers[rows], theirs[rows], ours[rows])
-            found[rows] = np.nan if own is None else own
+    """Numbers on the scale of the column `source`, on that of `target`. NaN where nothing shows the way."""
+    table, ours = trial.table, trial.table[target].as_numbers
+    theirs = table[source].as_numbers if source in table.cells else ours * np.nan
+    for side, beyond in (("L", np.less), ("U", np.greater)):  # there the target may hold a substitute
+        if "STRES" in source.upper() and (limit := table.standard(f"{source[:2].upper()}{side}LOQ")):
+            theirs = np.where(beyond(theirs, table[limit].as_numbers), np.nan, theirs)
+    forms = table.level(*names.called(table.columns, "paramcd|[a-z]{2}(?:testcd|orresu)"))
+    both = np.isfinite(theirs + ours) & (ours != 0)
+    pairs, differ = (np.bincount(forms, own) for own in (both, both & ~np.isclose(theirs, ours, rtol=0.1)))
+    found = np.where((pairs == 0)[forms] & _said_to_differ(trial, source, target), np.nan, numbers)
+    for form in np.flatnonzero(differ > pairs / 2):
+        own = converted(numbers[forms == form], theirs[forms == form], ours[forms == form])
+        found[forms == form] = np.nan if own is None else own
     return found
+
+
+def _said_to_differ(trial: Trial, source: str, target: str) -> Flags:
+    """The rows in which two forms of the result have different units, or in which AVAL is called a log."""
+    table, said = trial.table, scale.descriptions(trial, trial.outcomes[0])
+    units = [
+        table.standard(re.sub("(?<=[LS])[CN]$", "", column.upper()) + "U") for column in (source, target)
+    ]
+    logs = [text for text in said.unique() if names.log_base(text) and not source.upper().startswith("AVAL")]
+    if not (units[0] and units[1]):
+        return said.isin(logs).to_numpy()
+    one, other = (table[str(c)].each(lambda unit: fold(unit).replace("μ", "u"), object) for c in units)
+    return said.isin(logs).to_numpy() | ((one != other) & (one != "") & (other != ""))
 
 
 def limits(trial: AnyTrial) -> AnyTrial:
@@ -43,10 +60,8 @@ def limits(trial: AnyTrial) -> AnyTrial:
         if not (standard := re.fullmatch("([A-Z]{2})[LU]LOQ", column.upper())):
             continue
         given = table[column].as_numbers
-        if source := table.standard(f"{standard[1]}STRESN") or table.standard(f"{standard[1]}STRESC"):
-            own = _carried_over(trial, given, source, str(outcome))
-        else:
-            own = np.where(_is_on_another_scale(trial, standard[1]), np.nan, given)
+        source = table.standard(f"{standard[1]}STRESN") or table.standard(f"{standard[1]}STRESC")
+        own = _carried_over(trial, given, source or f"{standard[1]}STRESN", str(outcome))
         table.refuse(
             np.isnan(own) & (given > 0),
             column,
@@ -60,19 +75,6 @@ def limits(trial: AnyTrial) -> AnyTrial:
             trial = trial.use(column, trial.plan.columns[column].what, why, instead=True)
             trial = trial.make(role, [f"{limit:.6g}" for limit in own])
     return trial
-
-
-def _is_on_another_scale(trial: Trial, domain: str) -> np.ndarray:
-    """The rows whose AVAL is called a logarithm, or has another unit than SDTM's result."""
-    table, said = trial.table, scale.descriptions(trial, trial.outcomes[0])
-    found = said.map({text: bool(names.log_base(text)) for text in said.unique()}).to_numpy(bool)
-    ours, theirs = table.standard("AVALU"), table.standard(f"{domain}STRESU")
-    if ours and theirs:
-        one, other = (
-            table[c].each(lambda unit: fold(unit).replace("μ", "u"), object) for c in (ours, theirs)
-        )
-        found = found | ((one != other) & (one != "") & (other != ""))
-    return found
 
 
 def written_results(trial: AnyTrial) -> AnyTrial:

@@ -96,8 +96,7 @@ class Role:
     def could_be(self, trial: Trial) -> list[str]:
         """The free columns that vary within subjects. A visit's few labels come once for each subject."""
         table, subject = trial.table, trial.level("subject", "analyte")
-        free = [c for c in table.free if trial.has("subject") and not table[c].numbers_the_rows]
-        found = [c for c in free if not trial.is_per_subject(c)]
+        found = [c for c in table.free if not (table[c].numbers_the_rows or trial.is_per_subject(c))]
         return sorted(
             found, key=lambda c: (distinct(subject, table[c].level) < 0.9 * trial.size, table[c].kinds)
         )

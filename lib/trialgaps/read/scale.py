@@ -63,7 +63,7 @@ def logged_columns(trial: Trial, deciding: bool = False) -> list[str]:
 def descriptions(trial: Trial, column: str) -> pd.Series:
     """For each row, what the file calls its result: the column's name, its unit, and ADaM's PARAM."""
     table = trial.table
-    said = pd.Series(f"{column}, {table.source.sheet.units.get(column, '')}", table.cells.index)
+    said = pd.Series(f"{column} {table.source.sheet.units.get(column, '')}".strip(), table.cells.index)
     if column in table.origins:
         said += ", " + table.cells[table.origins[column]].iloc[0]
     for other in names.called(table.columns, f"param|{names.UNIT}") if len(trial.outcomes) == 1 else ():
@@ -80,7 +80,8 @@ def _holds_logs(trial: Trial, column: str, values: Floats, deciding: bool) -> bo
     plain = [text for text in said if names.log_base(text)]
     if plain and not all(map(names.says_log, said)) and deciding:
         raise trial.problem(
-            f"some rows hold logarithms ({plain[0].rpartition(', ')[2]}), and others do not. Analyse the two"
+            f"the results are logarithms in some rows ({plain[0].strip(', ')}), and not in others. Analyse"
+            " the two"
             " kinds"
             " in separate runs with ",
             option("where", "COLUMN=value"),

@@ -93,6 +93,16 @@ def _from_the_dose(trial: TheophyllineTrial, dosed: Flags) -> TheophyllineTrial:
             "It gives the time between doses, which is where each area under the curve ends.",
         )
         trial = replace(trial, interval=np.where(until > 0, 1.05 * until, np.inf))  # a sample may be late
+        if (late := ((until > 0) & (time - start > 1.05 * until))[~dosed]).mean() > 0.5:
+            trial.warn(
+                f"II ends each area under the curve at time {np.median(until[until > 0]):g} after the dose,"
+                " so"
+                f" {late.mean():.0%} of the samples count for nothing. If II is not the dosing interval in"
+                " the"
+                " unit of the times, correct it, or add ",
+                option("ignore", table.standard("II")),
+                ".",
+            )
     if start.any():
         time = (time - start).round(9)
         trial = replace(trial.put(trial.column("time"), [f"{t:.12g}" for t in time]), time=time)
