@@ -197,7 +197,8 @@ def _at_a_floor(inside: Floats, rest: Floats, censoring: bool) -> bool:
     ):
         return False
     if censoring:  # an assay may have several limits, of which only the lowest lies at the floor
-        return bool(0 < inside.min() <= np.quantile(rest, 0.25))
+        on_a_ladder = len(set(inside)) > 1 and chance_of_a_tie(rest) > 0.1  # a cut-off on titres
+        return bool(0 < inside.min() <= np.quantile(rest, 0.25) and not on_a_ladder)
     # Remission marks the lowest scores too, but the next ones are just above them.
     follows = 0 < rest.min() - inside.max() <= np.ptp(np.unique(rest)[:3])
     return bool(np.median(inside) <= np.quantile(rest, 0.25) and not follows)
@@ -266,8 +267,8 @@ def limit_misfits(series: Series, written: Floats) -> bool:
 
 
 def fits_the_limit(series: Series, written: Floats, twin: Floats) -> bool:
-    """Whether `twin` is the outcome on another scale, on which the numbers under the limit lie above it."""
+    """Whether `twin` is the outcome on another scale, on which many numbers under the limit lie above it."""
     under = (series.side < 0) & (written < series.value) & np.isfinite(twin)
-    if len(set(written[under])) < 5 or np.mean(twin[under] >= series.value[under]) < 0.9:
+    if len(set(written[under])) < 5 or np.mean(under & (twin >= series.value)) < 0.25:
         return False
     return converted(twin, twin, written) is not None

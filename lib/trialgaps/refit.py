@@ -90,8 +90,7 @@ class Refit:
                 [f"{column}!={x}" for x in cells[rows].unique()],
                 [f"{column}={x}" for x in cells[~rows].unique()],
             ]
-            if usable := [own for own in sides if 0 < len(own) <= 12 and "," not in "".join(own)]:
-                where = min(usable, key=len)
+            if len(where := min(filter(None, sides), key=len)) <= 12 and not rows.all():
                 return self.moved(series, {"where": where}), Message("add ", option("where", ",".join(where)))
         numbers = self.table.cells.index[rows & (self.table.cells.index > 0)].unique()
         return self.moved(series, {}, rows), f"delete {named_rows(numbers)} from a copy of the file"

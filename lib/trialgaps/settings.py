@@ -4,6 +4,7 @@ import ast
 import json
 import math
 import os
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -58,7 +59,8 @@ class Parameter:
     def convert(self, text: str) -> Any:
         """Command-line text as the first declared kind that it fits."""
         if "list[str]" in self.kinds:
-            return [item.strip() for item in text.split(",") if item.strip()]
+            comma = ",(?=[^,=]*=|[ ,]*$)" if self.name == "where" else ","  # a filter's value may hold one
+            return [item.strip() for item in re.split(comma, text) if item.strip()]
         if not text.strip() and "None" in self.kinds:
             return None
         if "bool" in self.kinds and text.lower() in ("true", "false", "yes", "no", "on", "off"):

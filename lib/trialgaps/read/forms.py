@@ -73,7 +73,7 @@ def limits(trial: AnyTrial) -> AnyTrial:
         if not np.array_equal(own, given, equal_nan=True):
             why = f"It is on the scale of {source}, so it was converted to that of {outcome}."
             trial = trial.use(column, trial.plan.columns[column].what, why, instead=True)
-            trial = trial.make(role, [f"{limit:.6g}" for limit in own])
+            trial = trial.make(role, [f"{limit:.12g}" for limit in own])
     return trial
 
 
@@ -118,5 +118,7 @@ def _marks(trial: Trial, column: str, number: str) -> np.ndarray:
     facts = trial.table[column]
     written = facts.each(lambda cell: readings(split_result(cell)[1])[0], float)
     limits = _carried_over(trial, written, column, number)
-    text = [f"{mark}{limit:.6g}".removesuffix("nan") for mark, limit in zip(facts.marks, limits, strict=True)]
+    text = [
+        f"{mark}{limit:.12g}".removesuffix("nan") for mark, limit in zip(facts.marks, limits, strict=True)
+    ]
     return np.where(np.isclose(limits, written, equal_nan=True), facts.text, text)

@@ -86,7 +86,7 @@ def warn_of_blanks(trial: AnyTrial, look_low: Callable[[Trial, Results, Flags], 
             f"Many results are blank in {listing(found, 6)}, and none is marked as below a limit. The blanks"
             " are taken as missing at random, not as low results. If a blank means 'below the limit', add ",
             option("blank", "below"),
-            ". Otherwise confirm with ",
+            ", and give the limit if the file has none. Otherwise confirm with ",
             option("blank", "missing"),
             ".",
         )

@@ -35,10 +35,14 @@ def _by_period(trial: AnyTrial, kind: str, crossover: bool) -> AnyTrial:
     period, turn = _periods(trial, [int(names.stem(column)[3:5]) for column in columns])
     which = f"{joined(columns)} give a treatment for each period"
     if not period:
+        visits = names.likely("period", table.columns)[:1] if "period" in trial.settings and crossover else []
         text = Message(
-            f"{which}, but no column says which period a row belongs to. Add one called APERIOD. If the rows"
-            " are"
-            " all from the first period, or are to be compared as first assigned, add ",
+            f"{which}, but no column says which period a row belongs to. Add one called APERIOD.",
+            *(
+                Message(f" If each {c} after baseline is a period, add ", option("period", c), ".")
+                for c in visits
+            ),
+            " If the rows are all from the first period, or are to be compared as first assigned, add ",
             first_only,
         )
         if len(set(cells[:, 1:].ravel()) - {""}) > 1:

@@ -156,7 +156,7 @@ def _look_for_one_more(trial: Trial, series: list[str], others: list[str]) -> No
             option("ignore", column),
             ".",
         )
-        if "baseline" in trial.needs.roles:
+        if trial.settings.get("baseline") == AUTO:
             text += Message(" If it is the baseline, add ", option("baseline", column), ".")
         if related:
             trial.problems.add(trial.problem("column ", text))

@@ -9,12 +9,13 @@ import pandas as pd
 
 from trialgaps.arrays import Flags, Floats, Integers, first_rows
 from trialgaps.brief import frozen
+from trialgaps.bundle import AUTO
 from trialgaps.cirrhosis.design import Visits, estimable
 from trialgaps.cirrhosis.read import events, means
 from trialgaps.cirrhosis.read.steps import READER
 from trialgaps.cirrhosis.read.subjects import has_no_baseline
 from trialgaps.cirrhosis.read.trial import CirrhosisTrial
-from trialgaps.errors import count, listing, option
+from trialgaps.errors import Message, count, listing, option
 from trialgaps.evidence import Evidence, Series
 from trialgaps.files.cells import fold
 from trialgaps.limits import check_imputations, check_size
@@ -201,13 +202,11 @@ def _check_enough(found: Trial, design: Visits, strategy: Integers) -> None:
         )
     flat = np.nanmax(design.change, axis=0) == np.nanmin(design.change, axis=0)
     if flat[design.seen.sum(axis=0) > 3].any():
-        first = design.at(flat).visits[0]
-        raise found.problem(
-            f"everyone has the same change from baseline at {listing(design.at(flat).visits)}. If that is the"
-            " baseline visit, add ",
-            option("baseline_visit", first),
-            ".",
-        )
+        visits = design.at(flat).visits
+        advice = Message("Leave that out with ", found.table.how_to_drop("visit", visits), ".")
+        if found.settings["baseline_visit"] == AUTO:
+            advice = Message("If that is the baseline visit, add ", option("baseline_visit", visits[0]), ".")
+        raise found.problem(f"everyone has the same change from baseline at {listing(visits)}. ", advice)
     arm = np.eye(len(design.arms))[design.arm]
     if (thin := design.supported & ~estimable(arm, design.before_events(strategy).seen)).any():
         without = found.table.how_to_drop("visit", design.at(thin).visits[:1])

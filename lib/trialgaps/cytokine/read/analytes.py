@@ -8,9 +8,10 @@ import pandas as pd
 
 from trialgaps.bundle import AUTO
 from trialgaps.errors import joined, listing, option
-from trialgaps.files.cells import natural_order
+from trialgaps.files.cells import bare, natural_order
 from trialgaps.read import names, results, times
 from trialgaps.read.facts import Column
+from trialgaps.read.headings import split_time
 from trialgaps.read.trial import AnyTrial, Trial
 
 _NOT_ANALYTES = (
@@ -57,7 +58,7 @@ def _warn_of_series(trial: Trial, columns: list[str]) -> None:
         if parts := re.fullmatch(r"(.*?\D)[\W_]*(\d+)", column):
             stems.setdefault(parts[1].rstrip("._- "), {})[int(parts[2])] = column
     for stem, own in stems.items():
-        if not 3 <= len(own) <= 26 or min(own) > 1:
+        if not 3 <= len(own) <= 26 or min(own) > 1 or (split_time(own[min(own)]) or "?")[0] != bare(stem):
             continue
         values = pd.DataFrame({column: trial.table[column].as_numbers for column in own.values()})
         together = values.corr("spearman").to_numpy()[np.triu_indices(len(own), 1)]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Flags, Floats
-from trialgaps.errors import count, listing, option
+from trialgaps.errors import Message, count, listing, option
 from trialgaps.read.hidden_limits import Results, by_analyte, void_below
 from trialgaps.read.trial import AnyTrial, Trial
 
@@ -47,7 +47,8 @@ def with_zero_baselines_censored(trial: AnyTrial) -> AnyTrial:
 
 
 def warn_of_ties(trial: AnyTrial) -> AnyTrial:
-    analytes = by_analyte(trial)
+    analytes = [] if "limits" in trial.settings["ignore"] else by_analyte(trial)
+    otherwise = Message(". If they were measured, add ", option("ignore", "limits"), ".")
     if tied := [own.name for own in analytes if _tied_at_the_bottom(trial, own)]:
         trial.warn(
             f"Many results share the lowest value in {listing(tied, 6)}, and are analysed as measured. If"
@@ -56,7 +57,7 @@ def warn_of_ties(trial: AnyTrial) -> AnyTrial:
             ". The limit may be higher than that value: a titre under 10 is often written as 5. Only if the"
             " limit equals that value, also add ",
             option("at_limit", "censored"),
-            ".",
+            otherwise,
         )
     if capped := [own.name for own in analytes if _tied_at_the_top(own.measured)]:
         trial.warn(
@@ -65,7 +66,7 @@ def warn_of_ties(trial: AnyTrial) -> AnyTrial:
             option("uloq", "NUMBER"),
             ", and add ",
             option("at_limit", "censored"),
-            ".",
+            otherwise,
         )
     return trial
 
