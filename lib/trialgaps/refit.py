@@ -84,13 +84,15 @@ class Refit:
 
     def leaving_out(self, series: int, column: str | None, rows: Flags) -> tuple[Move, str]:
         """The answer without these rows, and how to leave them out: if it can be, by a filter on `column`."""
+        if rows.all():
+            return Move(), ""
         if column and column not in self.table.made:
             cells = self.table.cells[column]
             sides = [
                 [f"{column}!={x}" for x in cells[rows].unique()],
                 [f"{column}={x}" for x in cells[~rows].unique()],
             ]
-            if len(where := min(filter(None, sides), key=len)) <= 12 and not rows.all():
+            if len(where := min(filter(None, sides), key=len)) <= 12:
                 return self.moved(series, {"where": where}), Message("add ", option("where", ",".join(where)))
         numbers = self.table.cells.index[rows & (self.table.cells.index > 0)].unique()
         return self.moved(series, {}, rows), f"delete {named_rows(numbers)} from a copy of the file"

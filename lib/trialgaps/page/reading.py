@@ -64,7 +64,7 @@ def flow_caption(flow: pd.DataFrame) -> str:
     text = (
         "From the files to the analysis: how many were left out and why, and how much was seen of the rest."
     )
-    in_several = flow.iloc[0, :-1].sum() > flow.iloc[0, -1]
+    in_several = bool(flow.iloc[0, :-1].sum() > flow.iloc[0, -1])
     return (
         text + " A subject who had several treatments counts under each, but only once in all." * in_several
     )
