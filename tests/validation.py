@@ -13,6 +13,7 @@ import pandas as pd
 
 import comparisons_of_defaults  # noqa: F401  (it adds to COMPARISONS)
 import comparisons_of_theophylline  # noqa: F401  (it adds to COMPARISONS)
+import stress_checks
 import stress_cirrhosis
 import stress_cytokine
 import stress_gabapentin
@@ -316,6 +317,16 @@ def as_censoring_vanishes():
         yield f"{label}; {n} subjects", f"{whole.median():.4f}", *(f"{ratio:.2f}" for ratio in ratios)
 
 
+def false_alarms():
+    for notebook in stress_checks.MAKERS:
+        yield notebook, 1000, rate(bool(stress_checks.clean(notebook, seed)) for seed in range(1000))
+
+
+def catches():
+    for name, plant in stress_checks.PLANTED.items():
+        yield *name, 100, rate((stress_checks.caught(plant, seed) for seed in range(100)), 0)
+
+
 def state(agreeing, cells):
     word = (
         "reproduced"
@@ -539,6 +550,20 @@ SECTIONS = {
             " subjects."
         ),
         table(COVERAGE, curve_coverage()),
+    ],
+    "The second opinion": lambda: [
+        (
+            "Each clean trial has 8 to 150 subjects and twelve irrelevant columns, such as site, race, plate"
+            " and"
+            " comments. Some dropout trials are randomised two to one, some assays have eleven analytes and a"
+            " baseline, and most curves are a crossover. Any doubt about the data counts as a false alarm."
+            " The"
+            " results are normal on the scale of the analysis: with heavy tails, one subject will more often"
+            " move the answer, and be named. [The checks](checks.md) gives each rule."
+        ),
+        table(["Notebook", "Clean trials", "Warned %"], false_alarms()),
+        "A planted fault is caught if a warning names its column, its subject or its kind.",
+        table(["Check", "Fault", "Trials", "Caught %"], catches()),
     ],
     "The papers' tables": lambda: [
         (

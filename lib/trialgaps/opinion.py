@@ -76,7 +76,8 @@ class Opinion:
                 if named and (own.text == other.text).any():
                     continue  # the user has chosen between them
                 yield Message(
-                    f"{column} has the same labels as {roles[role]}, which the analysis uses, but differs"
+                    f"The column {column} has the same labels as {roles[role]}, which the analysis uses, but"
+                    " differs"
                     " from it"
                     f" in {count(differ.sum(), 'row')}.",
                     self.refit.moved(0, {role: column}).sentence(f"With {column} in its place"),
@@ -119,7 +120,7 @@ class Opinion:
                 continue
             labels = listing((repr(x) if x else "empty" for x in table.cells[column][rows].unique()), 3)
             results = count(rows[self.series[mark.series].row].sum(), "result")
-            which = f"{column} is not used, but it marks {results} of {outcome} (as {labels})"
+            which = f"The column {column} is not used, but it marks {results} of {outcome} (as {labels})"
             move, remedy = self.refit.leaving_out(mark.series, column, rows)
             if mark.at_floor and censoring:
                 yield self._floor(mark.series, which, column)
@@ -175,7 +176,7 @@ class Opinion:
                 )
                 yield Message(
                     f"The answer leans on {who}, whose {self.outcomes[s]} is far from the others'.",
-                    move.sentence("Without that one"),
+                    move.sentence(f"Without that {'subject' if column else 'sample'}"),
                     f"{others} Check those values. To report the answer without them as well, ",
                     remedy,
                     ". If they are right, add ",
