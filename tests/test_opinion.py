@@ -165,3 +165,22 @@ def test_a_doubt_reaches_the_summary_and_the_warnings():
     notebook, frame, warning = first_caught(stress.wild_subject)
     found = analyse(notebook, frame)
     assert warning in found.warnings and warning in " ".join(repr(found).split())
+
+
+@pytest.mark.parametrize("labels", [("PBO", "Verum"), ("A", "B")])
+def test_a_rival_arm_may_have_labels_of_its_own(labels):
+    frame = stress.rival(np.random.default_rng(0))[1]
+    own = frame.pop("received").map(dict(zip(["Placebo", "Active"], labels, strict=True)))
+    warning = doubts(analyse("cirrhosis", frame.assign(rand_grp=own)))
+    assert effect(analyse("cirrhosis", frame.assign(arm=own)).primary.iloc[0], False) in warning
+
+
+def test_a_limit_far_above_every_number_is_on_another_scale():
+    frame = trials.assay().assign(value=lambda own: np.log10(own.value) + 1)
+    assert "another scale" in doubts(analyse("cytokine", frame, transform="none", lloq=50))
+
+
+def test_logs_in_two_periods_are_doubted_and_a_rating_is_not():
+    frame = trials.periods().assign(value=lambda own: np.log(own.value) + 2)
+    assert "could be logarithms" in doubts(analyse("gabapentin", frame))
+    assert not doubts(analyse("gabapentin", frame.round(1)))

@@ -554,12 +554,10 @@ SECTIONS = {
     "The second opinion": lambda: [
         (
             "Each clean trial has 8 to 150 subjects and twelve irrelevant columns, such as site, race, plate"
-            " and"
-            " comments. Some dropout trials are randomised two to one, some assays have eleven analytes and a"
-            " baseline, and most curves are a crossover. Any doubt about the data counts as a false alarm."
-            " The"
-            " results are normal on the scale of the analysis: with heavy tails, one subject will more often"
-            " move the answer, and be named. [The checks](checks.md) gives each rule."
+            " and comments. Some dropout trials are randomised two to one, some assays have eleven analytes"
+            " and a baseline, and most curves are a crossover. Any doubt about the data counts as a false"
+            " alarm. The results are normal on the scale of the analysis: with heavy tails, one subject will"
+            " more often move the answer, and be named. [The checks](checks.md) gives each rule."
         ),
         table(["Notebook", "Clean trials", "Warned %"], false_alarms()),
         "A planted fault is caught if a warning names its column, its subject or its kind.",

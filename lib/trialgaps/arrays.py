@@ -72,3 +72,8 @@ def converted(numbers: Floats, source: Floats, target: Floats) -> Floats | None:
             return np.log(np.where(numbers > 0, numbers, np.nan)) / np.log(base)
     factor = float(f"{np.median(target / source):.3g}")
     return factor * numbers if np.mean(np.isclose(factor * source, target, rtol=0.05)) >= 0.8 else None
+
+
+def long_tail(values: Floats) -> float:
+    """The log-likelihood of a lognormal distribution for these values, less that of a normal one."""
+    return float(len(values) * (np.log(values.std() / np.log(values).std()) - np.log(values).mean()))

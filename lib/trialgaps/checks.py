@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Flags, Floats, Integers, chance_of_a_tie, converted, mean_by
+from trialgaps.arrays import Flags, Floats, Integers, chance_of_a_tie, converted, long_tail, mean_by
 from trialgaps.evidence import Evidence, Series
 
 MOST_LABELS = 6  # with more, a column's labels are told apart only by their letters, or from its blanks
@@ -42,6 +42,14 @@ def _special() -> ModuleType:
     from scipy import special
 
     return special
+
+
+def relabelled(other: Labels, own: Labels) -> Labels:
+    """`other` under the labels of `own` that its own mostly go with, if the two sets differ but pair off."""
+    usual = pd.Series(own.text).groupby(other.level).agg(lambda cells: cells.mode().iloc[0])
+    cells = [label and usual[k] for k, label in enumerate(other.cells)]
+    pairs_off = len(set(cells)) == len(cells) and set(other.cells) - {""} != set(own.cells) - {""}
+    return other._replace(cells=cells) if pairs_off else other
 
 
 def is_rival(own: Labels, other: Labels, who: Integers, may_differ_always: bool) -> bool:
@@ -223,12 +231,14 @@ def has_two_values(series: Series) -> bool:
 
 
 def looks_like_logs(series: Series) -> bool:
-    """Small decimals that vary too little to be concentrations."""
+    """Small decimals that vary too little to be concentrations, or that lack their long tail."""
     measured = series.side == 0
     value, y, cell = series.value[measured], series.y[measured], series.cell[measured]
-    if len(value) < 20 or np.median(value) < 2 or value.max() > 12 or np.mean(value % 1 > 1e-6) < 0.5:
+    if len(set(value)) < 15 or value.max() > 20 or (series.side > 0).any() or np.mean(value % 1 > 1e-6) < 0.5:
         return False
-    return bool(pd.Series(y).groupby(cell).std().median() < 0.3)
+    return bool(
+        long_tail(value) < -3 or (np.median(value) >= 2 and pd.Series(y).groupby(cell).std().median() < 0.3)
+    )
 
 
 def doses_add(evidence: Evidence, series: Series) -> bool:
@@ -260,8 +270,8 @@ def limit_misfits(series: Series, written: Floats) -> bool:
     numbers = numbers[numbers > 0]
     if marked.any() and len(set(numbers)) >= 10 and np.mean(numbers < series.value[marked].min()) > 0.25:
         return True
-    if len(set(y)) < 10:
-        return False
+    if len(set(y)) < 10:  # then the limit may have censored nearly every number
+        return len(set(numbers)) >= 10 and bool(series.value.min() - numbers.max() > 2 * np.ptp(numbers))
     gaps = [y.min() - below.max() if len(below) else 0, above.min() - y.max() if len(above) else 0]
     return bool(max(gaps) > 2 * np.ptp(y))
 

@@ -17,9 +17,9 @@ from trialgaps.catalogue import DATASETS
 from trialgaps.errors import InputError, joined
 from trialgaps.opinion import second_opinion
 from trialgaps.page import reading as words
+from trialgaps.page.flow import flow
 from trialgaps.publish.folder import private_folder
 from trialgaps.publish.run import Job, run
-from trialgaps.read.ledger import flow
 from trialgaps.settings import SIMULATION_RULES, TABLES, declared
 from trialgaps.study import Inputs, worded
 

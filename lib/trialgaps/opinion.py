@@ -12,6 +12,7 @@ from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, Setting, count, joined, listing, named_rows, option
 from trialgaps.files.cells import fold
 from trialgaps.read import names
+from trialgaps.read.arms import names_a_control
 from trialgaps.refit import Move, Refit
 from trialgaps.study import Inputs
 
@@ -28,9 +29,10 @@ class Opinion:
         self.refit = Refit(inputs, self.evidence, primary)
         self.outcomes, self.series = list(self.evidence.series), list(self.evidence.series.values())
         self.silenced = {*self.settings["ignore"], *(table.dataset.expected if table.dataset else ())}
-        doubted = {part for text in table.warnings for part in Message(text).parts}  # by the reader already
+        # What the reader has asked about already is not asked again.
+        self.doubted = {part for text in table.warnings for part in Message(text).parts}
         unused = [c for c in table.columns if table.plan.columns[c].what == "Not used"]
-        unused = [c for c in unused if Setting("ignore", c) not in doubted]
+        unused = [c for c in unused if Setting("ignore", c) not in self.doubted]
         if len(unused) > 100:  # among them a panel's other analytes
             unused = [c for c in unused if table[c].variety <= 30 or table[c].share_of_results < 1]
         self.unused = {column: self._labels(column) for column in unused if table[column].kinds > 1}
@@ -69,6 +71,8 @@ class Opinion:
             own, named = self._labels(roles[role]), self.settings[role] != AUTO
             parallel = role == "group" and bool(self.series[0].arm.any())
             for column, other in self.unused.items():
+                if role == "group" and (names.likely(role, [column]) or names_a_control(table, column)):
+                    other = checks.relabelled(other, own)  # PBO may stand for Placebo
                 is_settled = names.is_standard(role, column) and role != "group"  # AVISIT goes before VISIT
                 if is_settled or not checks.is_rival(own, other, who, parallel):
                     continue
@@ -76,10 +80,8 @@ class Opinion:
                 if named and (own.text == other.text).any():
                     continue  # the user has chosen between them
                 yield Message(
-                    f"The column {column} has the same labels as {roles[role]}, which the analysis uses, but"
-                    " differs"
-                    " from it"
-                    f" in {count(differ.sum(), 'row')}.",
+                    f"The column {column} seems to hold the same thing as {roles[role]}, which the analysis"
+                    f" uses, but differs from it in {count(differ.sum(), 'row')}.",
                     self.refit.moved(0, {role: column}).sentence(f"With {column} in its place"),
                     " If that is the right column, add ",
                     option(role, column),
@@ -96,15 +98,12 @@ class Opinion:
                     move = self.refit.leaving_out(s, column, labels.level == level)[0]
                     yield Message(
                         f"Each value of {column} occurs in one arm only, and the results differ from one"
-                        " value to"
-                        " another. If whole groups were assigned or assayed together, the analysis counts too"
-                        " many"
-                        " independent subjects. Its interval is then too narrow, and a difference between the"
-                        " groups can pass for an effect.",
+                        " value to another. If whole groups were assigned or assayed together, the analysis"
+                        " counts too many independent subjects. Its interval is then too narrow, and a"
+                        " difference between the groups can pass for an effect.",
                         move.sentence(f"Without {column} {self.table[column].distinct[level]!r} alone"),
                         f" To allow for that, analyse a file with one mean for each {column}. If each subject"
-                        " was"
-                        " assigned and measured independently, add ",
+                        " was assigned and measured independently, add ",
                         option("ignore", column),
                         ".",
                     )
@@ -113,10 +112,10 @@ class Opinion:
     def _outliers(self) -> Iterator[str]:
         """Results that a column marks, and then a subject whom no mark explains."""
         table, explained = self.table, np.zeros(len(self.table.cells), dtype=bool)
-        censoring = self.settings.get("status") == AUTO
+        censoring, named = self.settings.get("status") == AUTO, set()
         for mark in checks.marks(self.series, list(self.unused.values()), censoring)[:MOST_MARKS]:
             column, rows, outcome = list(self.unused)[mark.column], mark.rows, self.outcomes[mark.series]
-            if explained[rows].mean() > 0.9:
+            if explained[rows].mean() > 0.9 or column in named:
                 continue
             labels = listing((repr(x) if x else "empty" for x in table.cells[column][rows].unique()), 3)
             results = count(rows[self.series[mark.series].row].sum(), "result")
@@ -138,6 +137,7 @@ class Opinion:
             else:
                 continue
             explained |= rows
+            named.add(column)
         if "influence" not in self.silenced:
             yield from self._influence(explained)
 
@@ -171,13 +171,12 @@ class Opinion:
             who, column, every = self._subjects(rows)
             move, remedy = self.refit.leaving_out(s, column, every)
             if move.shift >= 1:
-                others = f" One subject weighs as much in {count(len(found) - 1, 'other analyte')}." * (
-                    len(found) > 1
-                )
+                others = f" A single subject weighs as much in {count(len(found) - 1, 'other analyte')}."
                 yield Message(
                     f"The answer leans on {who}, whose {self.outcomes[s]} is far from the others'.",
                     move.sentence(f"Without that {'subject' if column else 'sample'}"),
-                    f"{others} Check those values. To report the answer without them as well, ",
+                    others if found[1:] else "",
+                    " Check those values. To report the answer without them as well, ",
                     remedy,
                     ". If they are right, add ",
                     option("ignore", "influence"),
@@ -189,8 +188,7 @@ class Opinion:
             yield Message(
                 f"{listing(found, 6)} has only two values, such as yes and no, but the model is one for"
                 " measurements. Its interval and any values that it fills in may mislead, and a model for"
-                " binary"
-                " outcomes would suit better. If another column holds the measurements, name it with ",
+                " binary outcomes would suit better. If another column holds the measurements, name it with ",
                 option("outcome", "COLUMN"),
                 ". To go on as it is, add ",
                 option("ignore", "two_values"),
@@ -202,22 +200,21 @@ class Opinion:
         if evidence.dose is not None and checks.doses_add(evidence, first):
             yield Message(
                 f"{self.outcomes[0]} may hold logarithms: its values are small, and a dose several times as"
-                " large"
-                " barely raises the peak. Areas need the concentrations themselves. If these are logs, turn"
-                " them"
-                " back and name that column with ",
+                " large barely raises the peak. Areas need the concentrations themselves. If these are logs,"
+                " turn them back and name that column with ",
                 option("outcome", "COLUMN"),
                 ". If not, add ",
                 option("ignore", "logs"),
                 ".",
             )
-        if evidence.logs_guessed and self.settings["transform"] == AUTO:
+        asked = Setting("transform", "none") in self.doubted
+        if evidence.logs_guessed and self.settings["transform"] == AUTO and not asked:
             found = [s for s, own in enumerate(self.series) if checks.looks_like_logs(own)]
             if 2 * len(found) >= len(self.series):
                 yield Message(
-                    f"The values of {listing((self.outcomes[s] for s in found), 4)} are small and close"
-                    " together, as"
-                    " logarithms are, and the analysis takes logs of them.",
+                    f"The values of {listing((self.outcomes[s] for s in found), 4)} could be logarithms: they"
+                    " are small, and lack the long tail that taking logs is meant to remove. The analysis"
+                    " takes logs of them.",
                     self.refit.moved(found[0], {"transform": "none"}).sentence("Without that step"),
                     " If they are logs already, add ",
                     option("transform", "none"),
@@ -236,8 +233,8 @@ class Opinion:
                 if checks.fits_the_limit(series, written, table[column].as_numbers[series.row]):
                     yield Message(
                         f"Many numbers in {table.roles['outcome']} lie under the lower limit, and count as"
-                        " censored."
-                        f" But the limit fits {column}, which holds the same results on another scale.",
+                        f" censored. But the limit fits {column}, which holds the same results on another"
+                        " scale.",
                         self.refit.moved(s, {"outcome": column}).sentence(f"With {column} as the outcome"),
                         " To analyse that, add ",
                         option("outcome", column),
@@ -252,10 +249,9 @@ class Opinion:
         if misfits:
             yield Message(
                 f"A limit of {listing(misfits, 6)} does not fit the results: over a quarter of the numbers"
-                " lie under"
-                " it, or it lies far beyond them all. It may be in other units, or on another scale, and then"
-                " so is"
-                " every result that is censored at it. If so, give the limit on the results' own scale with ",
+                " lie under it, or it lies far beyond them all. It may be in other units, or on another"
+                " scale, and then so is every result that is censored at it. If so, give the limit on the"
+                " results' own scale with ",
                 option("lloq", "NUMBER"),
                 ". If it is right, add ",
                 option("ignore", "limits"),
@@ -269,9 +265,8 @@ class Opinion:
             move, remedy = self.refit.leaving_out(0, column, rows)
             yield Message(
                 f"Drug is present before the dose in {who}, at more than 5% of the peak. It may be carried"
-                " over from"
-                " an earlier dose, and it adds to the area. Guidelines on bioequivalence leave such curves"
-                " out.",
+                " over from an earlier dose, and it adds to the area. Guidelines on bioequivalence leave such"
+                " curves out.",
                 move.sentence("Without them"),
                 Message(" To leave them out, ", remedy, ".") if move.words else "",
                 " If the curves follow repeated doses, add ",
@@ -289,8 +284,8 @@ class Opinion:
         if move.narrowing < 0.9:
             yield Message(
                 f"The results vary more in {self.table.in_words('group', self.table.plan.arms[arm])} than in"
-                " a larger"
-                " arm, but the model gives all arms one spread. Its interval is therefore too narrow.",
+                " a larger arm, but the model gives all arms one spread. Its interval is therefore too"
+                " narrow.",
                 move.sentence("With an interval that allows for that"),
                 *(Message(" To use it, add ", option(*pair), ".") for pair in remedy.items()),
                 " To go on as it is, add ",

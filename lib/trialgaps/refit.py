@@ -66,6 +66,8 @@ class Refit:
             rows[(rows.outcome == outcome) | (not panel)].dropna(subset="se").set_index("term")
             for rows in (self.primary(), theirs)
         )
+        if len(before) == len(after) and before.index.intersection(after.index).empty:
+            after.index = before.index  # the arms have other labels
         terms = before.index.intersection(after.index)
         contrasts = terms[terms.str.contains(" vs ")]
         if (terms := contrasts if len(contrasts) else terms).empty:
@@ -84,15 +86,17 @@ class Refit:
 
     def leaving_out(self, series: int, column: str | None, rows: Flags) -> tuple[Move, str]:
         """The answer without these rows, and how to leave them out: if it can be, by a filter on `column`."""
-        if rows.all():
+        in_file = self.table.cells.index > 0
+        if rows[in_file].all():
             return Move(), ""
         if column and column not in self.table.made:
-            cells = self.table.cells[column]
+            cells = self.table.cells[column].where(in_file)
             sides = [
-                [f"{column}!={x}" for x in cells[rows].unique()],
-                [f"{column}={x}" for x in cells[~rows].unique()],
+                [f"{column}!={x}" for x in cells[rows].dropna().unique()],
+                [f"{column}={x}" for x in cells[~rows].dropna().unique()],
             ]
-            if len(where := min(filter(None, sides), key=len)) <= 12:
-                return self.moved(series, {"where": where}), Message("add ", option("where", ",".join(where)))
-        numbers = self.table.cells.index[rows & (self.table.cells.index > 0)].unique()
+            where = min(filter(None, sides), key=len)
+            if len(where) <= 12 and (move := self.moved(series, {"where": where})).words:
+                return move, Message("add ", option("where", ",".join(where)))
+        numbers = self.table.cells.index[rows & in_file].unique()
         return self.moved(series, {}, rows), f"delete {named_rows(numbers)} from a copy of the file"

@@ -19,7 +19,8 @@ from trialgaps.export import write_csv
 from trialgaps.front import Result
 from trialgaps.live import HIDE_WALKTHROUGH, Session, State, fingerprint, wants_walkthrough
 from trialgaps.page.figures import show_figure
-from trialgaps.page.reading import column_table, decision_table, flow_caption
+from trialgaps.page.flow import flow_caption
+from trialgaps.page.reading import column_table, decision_table
 from trialgaps.page.tables import show_table
 from trialgaps.page.text import each, publish
 from trialgaps.publish.run import INPUTS

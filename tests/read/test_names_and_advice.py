@@ -176,3 +176,43 @@ def test_no_advice_on_a_case_leads_in_a_circle(case, monkeypatch):
         ):  # which needs a limit
             both = f"{given[name]},{value}" if name == "where" and name in given else value
             assert f'{name}="{value}"' not in said_of(case, given | {name: both})
+
+
+def test_a_flag_of_censoring_is_never_given_to_a_guessed_column():
+    tidy = trials.assay(visits=("4",), baseline="0").rename(columns={"subject": "ID", "visit": "Time"})
+    frame = tidy.assign(vl=tidy.value.clip(5), cens=1 * (tidy.value < 5), ipred=tidy.value * 1.1).drop(
+        columns="value"
+    )
+    assert "several columns of results (ipred, vl)" in refusal("cytokine", frame)
+    assert_read_as("cytokine", frame, trials.marked(tidy), outcome="vl")
+
+
+def test_a_fault_in_a_guessed_analyte_offers_the_choice():
+    frame = ASSAY.rename(columns={"value": "IL6"}).assign(given=np.arange(120) % 7 * 1.5)
+    assert "given and IL6 were all taken for analytes" in refusal("cytokine", frame)
+    assert_read_as("cytokine", frame, ASSAY, outcome="IL6")
+
+
+def test_above_beside_only_below_means_detected():
+    frame = ASSAY.assign(thia=ASSAY.value.clip(5), side=np.where(ASSAY.value < 5, "Below", "Above"))
+    assert_read_as("cytokine", frame.drop(columns="value"), trials.marked(ASSAY))
+
+
+def test_a_time_of_survival_is_no_visit_and_the_true_one_is_offered():
+    who, months = pd.factorize(TRIAL.subject)[0], 4 * (1 + pd.factorize(TRIAL.visit)[0])
+    frame = TRIAL.drop(columns="visit").assign(Time=12.5 + who, obstime=months)
+    assert "It could be obstime" in refusal("cirrhosis", frame)
+    assert 'visit="obstime"' in refusal("cirrhosis", frame.assign(event=1 * (months == 12)))
+    assert_read_as("cirrhosis", frame, TRIAL, visit="obstime")
+
+
+def test_a_log_with_a_floor_stays_a_log():
+    tidy = ASSAY.assign(value=(ASSAY.value / 6).clip(1.7, 7))
+    found = analyse("cytokine", tidy.rename(columns={"value": "Log_VL"}))
+    assert not found.details.study.samples.log and "taken to be logs" in doubts(found)
+
+
+def test_an_analyte_whose_rows_are_often_absent_may_list_only_what_was_detected():
+    frame = pd.concat([ASSAY[ASSAY.value >= 5].assign(analyte="IL6"), ASSAY.assign(analyte="TNF")])
+    assert "no row for IL6" in doubts(analyse("cytokine", frame))
+    assert not doubts(analyse("cytokine", frame, ignore="limits"))

@@ -36,14 +36,15 @@ def test_each_row_takes_the_treatment_of_its_own_period(notebook, kind, where):
     tidy, by_period = crossover(notebook)
     tidy = tidy.rename(columns={"period": "APERIOD"})
     frame = tidy.drop(columns="arm").assign(**{name[:-1] + kind: own for name, own in by_period.items()})
-    ours, theirs = (analyse(notebook, own, where=where).primary for own in (frame, tidy))
-    pd.testing.assert_frame_equal(ours, theirs)
+    for group in ("auto", f"TRT{kind}"):  # the second is what `trialgaps check` writes out
+        ours = analyse(notebook, frame, where=where, group=group).primary
+        pd.testing.assert_frame_equal(ours, analyse(notebook, tidy, where=where).primary)
 
 
 def test_treatments_by_period_with_no_periods_are_a_question_that_each_answer_settles():
     tidy, by_period = crossover("cytokine")
     frame = tidy.drop(columns=["arm", "period"]).assign(AVISIT=tidy.period.map("Week {}".format), **by_period)
-    with pytest.raises(InputError, match=r'TRT01P and TRT02P.*period="AVISIT".*ignore="TRT02P"'):
+    with pytest.raises(InputError, match=r'TRT01P and TRT02P.*parameter period.*ignore="TRT02P"'):
         analyse("cytokine", frame)
     assert_read_as("cytokine", frame, tidy, period="AVISIT")
     first = tidy.period == 1

@@ -60,16 +60,6 @@ def decision_table(rows: pd.DataFrame) -> pd.DataFrame:
     return groups.agg(" ".join).rename_axis("About").to_frame("What was done")
 
 
-def flow_caption(flow: pd.DataFrame) -> str:
-    text = (
-        "From the files to the analysis: how many were left out and why, and how much was seen of the rest."
-    )
-    in_several = bool(flow.iloc[0, :-1].sum() > flow.iloc[0, -1])
-    return (
-        text + " A subject who had several treatments counts under each, but only once in all." * in_several
-    )
-
-
 def as_text(study: Study, rows: pd.DataFrame, flow: pd.DataFrame) -> str:
     """The reading for a terminal."""
     columns = column_table(rows).itertuples()

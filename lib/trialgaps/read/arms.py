@@ -35,7 +35,7 @@ def _controls(labels: Sequence[str]) -> list[list[str]]:
     return [tier for tier in tiers if tier]
 
 
-def _names_a_control(table: Table, column: str) -> bool:
+def names_a_control(table: Table, column: str) -> bool:
     """Whether a label is beyond doubt that of a control arm. None or Standard could be anything."""
     sure = r"\b(?:placebo|pbo|vehicu?le|sham|controle?|untreated|usual care)\b"
     labels = table[column].distinct
@@ -55,13 +55,13 @@ class Arm(Role):
         return _likeliest(trial, super().confirmed(trial, tiers))
 
     def by_values(self, trial: AnyTrial) -> AnyTrial:
-        found = [c for c in worded(trial) if _names_a_control(trial.table, c)] if self.is_open(trial) else []
+        found = [c for c in worded(trial) if names_a_control(trial.table, c)] if self.is_open(trial) else []
         if found and alike(trial, found):
             return self.take(trial, found[0], "One of its labels names a control arm.")
         return trial
 
     def lack(self, trial: Trial) -> str:
-        text = f"no column is recognised as the arm.{could_be(self.could_be(trial), 60)}"
+        text = f"no column is recognised as the arm.{could_be(self.could_be(trial))}"
         return (
             text
             if not isinstance(join := trial.settings["join"], str) or join
@@ -101,7 +101,7 @@ def _likeliest(trial: Trial, tiers: Tiers) -> Tiers:
     table, columns = trial.table, list(dict.fromkeys(column for tier in tiers for column in tier))
     if not columns or names.is_called(columns[0], "trt(?:01)?[pa]") or columns[0] == "ARM":
         return tiers
-    controlled = [column for column in columns if _names_a_control(table, column)]
+    controlled = [column for column in columns if names_a_control(table, column)]
     chosen = (controlled or columns)[0]
     rivals = [c for c in columns if not determines(table.level(chosen), table.level(c))]
     if not rivals or (len(tiers[0]) > 1 and len(controlled) != 1):

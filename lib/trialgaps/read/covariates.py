@@ -169,8 +169,7 @@ def _refuse_nested(trial: Trial, name: str, kept: dict[str, Floats], values: Flo
         if name.startswith(f"{column} = ") and trial.table[column].kinds > len(trial.plan.arms):
             raise trial.problem(
                 f"{column} settles which arm a subject is in, so adjusting for it leaves no effect of"
-                " treatment to"
-                f" estimate. Take {column} out of the covariates, factors and main effects."
+                f" treatment to estimate. Take {column} out of the covariates, factors and main effects."
             )
 
 

@@ -66,6 +66,13 @@ def without_comments(trial: AnyTrial) -> AnyTrial:
 def mark_results(trial: AnyTrial) -> AnyTrial:
     """Apply MDV and CENS to the result, whatever its column is called."""
     table = trial.table
+    if table.standard("CENS") and (limit := table.standard("LIMIT")) and table[limit].entries:
+        trial.warn(
+            f"Monolix takes {limit} as the far end of a censored result's range, but it is not used here."
+            " Such a result is only taken to lie beyond the number in its own row. To confirm that, add ",
+            option("ignore", limit),
+            ".",
+        )
     if not applies(table) or not trial.outcomes:
         return trial
     for name, what in (
@@ -79,13 +86,6 @@ def mark_results(trial: AnyTrial) -> AnyTrial:
     result, marks = table.cells[outcome], np.full(len(table.cells), "")
     if table.standard("CENS") and trial.roles.get("status", "").upper() != "CENS":
         marks = np.select([item(table, "CENS") > 0, item(table, "CENS") < 0], ["<", ">"], "")
-        if (limit := table.standard("LIMIT")) and not table[limit].missing.all():
-            trial.warn(
-                f"Monolix takes {limit} as the far end of a censored result's range, but it is not used here."
-                " Such a result is only taken to lie beyond the number in its own row. To confirm that, add ",
-                option("ignore", limit),
-                ".",
-            )
     written = result.str.match("[<>]")
     result = result.where((marks == "") | written, marks + result.mask(table[outcome].missing, ""))
     is_number_ = ~np.isnan(table[outcome].as_numbers) | table[outcome].missing

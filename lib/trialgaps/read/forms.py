@@ -97,9 +97,8 @@ def written_results(trial: AnyTrial) -> AnyTrial:
         if marked.any():
             trial.warn(
                 f"In {joined(texts)}, {count(marked.sum(), 'result')} {agree(marked.sum(), 'is', 'are')}"
-                " marked"
-                f" as beyond a limit. This analysis cannot allow for limits, so it takes {number} as it"
-                " stands."
+                f" marked as beyond a limit. This analysis cannot allow for limits, so it takes {number} as"
+                " it stands."
             )
         return trial.put(outcome, np.where(marked, table.cells[number], result))
     for column in texts:

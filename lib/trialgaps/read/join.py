@@ -50,7 +50,7 @@ def count_unmatched(trial: Trial, found: Match) -> None:
         ours = {theirs: own for own, theirs in found.keys.items()}
         cells = found.other.cells.rename(columns=ours).reset_index(drop=True)
         rows = ~np.isin(cells.index, found.rows)
-        trial.table.reading.unmatched = Removal(cells, rows, f"No row in {trial.table.name}")
+        trial.table.reading.unmatched = Removal(cells, rows, f"No row in {trial.table.name}", unlisted=True)
 
 
 def match(trial: Trial, other: Table, never: Sequence[str] = ()) -> Match:

@@ -16,6 +16,7 @@ class Removal(NamedTuple):
     rows: Flags
     reason: str
     filter: str = ""  # the column, if the parameter where left them out
+    unlisted: bool = False  # they are the joined file's, and the data lack them
 
 
 @dataclass

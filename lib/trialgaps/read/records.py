@@ -91,7 +91,12 @@ def refuse_mixes(trial: AnyTrial) -> AnyTrial:
         if trial.has("outcome"):  # SDTM writes a missed visit as one empty row for all tests
             rows &= ~trial["outcome"].missing
         spelt = table[column].each(lambda cell: fold(cell).replace("μ", "u").replace(" ", ""), object)
-        values = table.cells[column][rows].unique()
+        values = (
+            table.cells[column][rows]
+            .value_counts(sort=False)
+            .sort_values(ascending=False, kind="stable")
+            .index
+        )
         if not rows.any() or determines(trial.level("analyte")[rows], pd.factorize(spelt[rows])[0]):
             continue
         if is_unit and not all(
@@ -101,7 +106,7 @@ def refuse_mixes(trial: AnyTrial) -> AnyTrial:
         remedy = "Convert the results to one unit, or choose one" if is_unit else "Choose one"
         usual = [value for value in values if fold(value) in ("plasma", "serum", "blood")]
         raise trial.problem(
-            f"column {column} mixes {listing(values)}.\n{remedy}, as in ",
+            f"column {column} mixes {listing(values, 40)}.\n{remedy}, as in ",
             option("where", f"{column}={[*usual, *values][0]}"),
             ".",
         )
@@ -143,14 +148,13 @@ def choose(trial: AnyTrial, advice: Callable[[AnyTrial, str], str] | None = None
     if not (again & trial.has_result).any():
         return trial.leave_out(again, "with no result, repeating an earlier row")
     splitters = _splitters(trial, key)
-    timing = _timing(trial, key)
-    if trial.settings.get("replicates") == "mean" and not timing:
+    if trial.settings.get("replicates") == "mean":
         return _average(trial, key, [c for c in splitters if not names.is_called(c, _REPLICATE)])
     position = int((again & trial.has_result).argmax())
     first = trial.table.cells.index[(key == key[position]).argmax()]
     same = ", ".join(f"{role} {trial.text(role).iloc[position]!r}" for role in roles)
     raise trial.table.fault(
-        position, f"{same} is already in row {first}. ", timing or _remedy(trial, splitters, advice)
+        position, f"{same} is already in row {first}. ", _remedy(trial, splitters, advice)
     )
 
 
@@ -185,35 +189,13 @@ def _preferred(trial: AnyTrial) -> AnyTrial:
 
 
 def _splitters(trial: Trial, key: Integers) -> list[str]:
-    """The unused columns that tell the repeated rows apart, the simplest first."""
+    """The unused columns that tell nearly all the repeated rows apart, the simplest first."""
     table = trial.table
-    found = [c for c in table.free if distinct(key, table.level(c)) == len(key)]
+    enough = len(key) - 0.1 * (len(key) - distinct(key))
+    found = [c for c in table.free if distinct(key, table.level(c)) >= enough]
     most = max(3 * np.bincount(key).max(), 8)
     found = [c for c in found if table[c].kinds <= most or names.is_called(c, _REPLICATE)]
     return sorted(found, key=lambda column: table[column].kinds)
-
-
-def _timing(trial: Trial, key: Integers) -> str:
-    """Advice, if no column gives the visits, and an unused one shows that the repeats differ in time."""
-    table, role = trial.table, trial.needs.occasion
-    if not role or trial.has(role) or trial.settings[role] != AUTO:
-        return ""
-    named = names.likely(role, table.free) + names.likely("time", table.free)
-    for column in table.free:
-        if (column in named or table[column].are_dates) and distinct(key, table.level(column)) == len(key):
-            advice = (
-                Message(" If it holds the visits, add ", option(role, column), ".")
-                if table[column].kinds <= 2 * np.bincount(key).max()
-                else " It seems to hold actual times. Add a column with the planned visit of each."
-            )
-            return Message(
-                f"Column {column!r} tells them apart, so they seem to come from different times.",
-                advice,
-                " If it only says when one sample was measured again, add ",
-                option("ignore", column),
-                ".",
-            )
-    return ""
 
 
 def _remedy(trial: AnyTrial, splitters: list[str], advice: Callable[[AnyTrial, str], str] | None) -> str:
@@ -232,8 +214,9 @@ def _remedy(trial: AnyTrial, splitters: list[str], advice: Callable[[AnyTrial, s
     text += Message(" Choose one, as in ", option("where", f"{column}={values[0]}"), ".")
     if advice:
         text += advice(trial, column)
-    for role, what in (("period", "visits"), ("analyte", "analytes"), ("time", "times")):
-        if role in trial.needs.roles and not trial.has(role):
+    for role, what in ((trial.needs.occasion, "visits"), ("analyte", "analytes"), ("time", "times")):
+        guessed = what == "visits" and trial.settings.get(role) == AUTO and not trial.table[column].is_text
+        if role in trial.needs.roles and (guessed or not trial.has(role)):
             text += Message(f" If it holds {what}, add ", option(role, column), ".")
     if (
         re.search("site|cent|study|cohort", names.stem(column))

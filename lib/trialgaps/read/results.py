@@ -15,7 +15,7 @@ from trialgaps.errors import InputError, count, listing, option, suggestion
 from trialgaps.files.cells import BLANK, NO_RESULT, bare, readings, split_result
 from trialgaps.files.units import is_unit
 from trialgaps.read import names, status
-from trialgaps.read.facts import is_beyond
+from trialgaps.read.facts import distinct, is_beyond
 from trialgaps.read.roles import Role
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
@@ -76,9 +76,15 @@ class Outcome(Role):
         return not trial.outcomes and super().is_open(trial)
 
     def could_be(self, trial: Trial) -> list[str]:
-        """The columns of numbers, those with the most different ones first."""
+        """The columns of numbers, first those that vary most often within a subject."""
         found = [column for column in super().could_be(trial) if trial.table[column].share_of_results > 0.5]
-        return sorted(found, key=lambda column: (_is_a_time(trial, column), -trial.table[column].kinds))
+        return sorted(
+            found,
+            key=lambda column: (
+                _is_a_time(trial, column),
+                -distinct(trial.level("subject"), trial.table[column].level),
+            ),
+        )
 
     def by_values(self, trial: AnyTrial) -> AnyTrial:
         found = self.could_be(trial) if self.is_open(trial) and not trial.problems.found else []
@@ -116,12 +122,6 @@ def read(trial: AnyTrial) -> AnyTrial:
     own = companions(table, trial.outcomes) if trial.needs.censoring else {}
     lloq, uloq = (_limits(trial, role, own) for role in _LIMITS)
     for role, title in _LIMITS.items():
-        trial = trial.use(
-            _dilutions(trial, role),
-            "Dilution",
-            "Meso Scale Discovery (MSD) files give limits for the diluted sample, so the limits were"
-            " multiplied by this factor.",
-        )
         tied = [name for (_, kind), name in own.items() if kind == role]
         trial = trial.use(tied, title, "Its name or position ties it to one analyte.")
     flags = [status.column_for(trial, column, own.get((column, "status"))) for column in trial.outcomes]
@@ -236,12 +236,10 @@ def _limits(trial: Trial, role: str, own: dict[tuple[str, str], str]) -> Floats:
         (len(trial.outcomes), len(table.cells)), asked if isinstance(asked, int | float) else np.nan, float
     )
     if trial.has(role):
-        limits[:] = _limit_column(trial, trial.roles[role])
-    for dilution in _dilutions(trial, role):
-        limits *= np.nan_to_num(table.numbers(dilution), nan=1.0)
+        limits[:] = limit_column(trial, trial.roles[role])
     for i, column in enumerate(trial.outcomes):
         if name := own.get((column, role)):
-            limits[i] = _limit_column(trial, name)
+            limits[i] = limit_column(trial, name)
     if isinstance(asked, str) and "=" in asked and not trial.has(role):
         for name, number in (item.rpartition("=")[::2] for item in asked.split(",")):
             if (value := readings(number.strip())[0]) is None:
@@ -254,7 +252,7 @@ def _limits(trial: Trial, role: str, own: dict[tuple[str, str], str]) -> Floats:
     return limits
 
 
-def _limit_column(trial: Trial, column: str) -> Floats:
+def limit_column(trial: Trial, column: str) -> Floats:
     """A limit need only be written once for an analyte, if it is the same throughout."""
     table = trial.table
     # A limit may be written <0.5, 1:10 or 5 pg/mL.
@@ -263,13 +261,6 @@ def _limit_column(trial: Trial, column: str) -> Floats:
     values = pd.Series(table.numbers(column, None if (digits == table.cells[column]).all() else digits))
     groups = values.groupby(trial.level("analyte"))
     return values.fillna(groups.transform("first").where(groups.transform("nunique") == 1)).to_numpy()
-
-
-def _dilutions(trial: Trial, role: str) -> list[str]:
-    """MSD multiplies its calculated concentration by the sample's dilution, but not its limits."""
-    if not names.is_called(trial.roles.get(role, ""), "detectionlimits?calc(?:low|high)"):
-        return []
-    return names.called(trial.table.columns, "dilution(?:factor)?")[:1]
 
 
 def _results_of(trial: Trial, role: str, analyte: str) -> Flags:

@@ -139,5 +139,5 @@ def worded(trial: Trial) -> list[str]:
     return [c for c, own in facts.items() if own.variety <= most and 1 < own.kinds <= most and own.is_text]
 
 
-def could_be(columns: list[str], most: int = 6) -> str:
-    return f" It could be {' or '.join(columns[:most])}." if columns else ""
+def could_be(columns: list[str]) -> str:
+    return f" It could be {' or '.join(columns[:60])}." if columns else ""

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from trialgaps.arrays import Floats
+from trialgaps.arrays import Floats, long_tail
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, agree, listing, option
 from trialgaps.read import names
@@ -21,15 +21,6 @@ def logs(trial: AnyTrial, by_default: bool = True) -> AnyTrial:
     asked = trial.settings["transform"]
     logged = logged_columns(trial, asked == AUTO and by_default)
     log = asked == "log" or (asked == AUTO and by_default and not logged)
-    if logged and asked == AUTO and by_default and len(logged) < len(trial.outcomes):
-        raise trial.problem(
-            f"{listing(logged, 4)} {agree(len(logged), 'seems', 'seem')} to hold logarithms already, and the"
-            " other analytes do not. Analyse the two kinds in separate runs with ",
-            option("outcome", "FIRST,SECOND"),
-            ", or take no logs of any with ",
-            option("transform", "none"),
-            ".",
-        )
     if logged and log:
         if "npx" in names.stem(logged[0]):
             raise trial.problem(
@@ -81,9 +72,7 @@ def _holds_logs(trial: Trial, column: str, values: Floats, deciding: bool) -> bo
     if plain and not all(map(names.says_log, said)) and deciding:
         raise trial.problem(
             f"the results are logarithms in some rows ({plain[0].strip(', ')}), and not in others. Analyse"
-            " the two"
-            " kinds"
-            " in separate runs with ",
+            " the two kinds in separate runs with ",
             option("where", "COLUMN=value"),
             ", or take no logs of any with ",
             option("transform", "none"),
@@ -99,18 +88,15 @@ def _look_like_logs(trial: Trial, column: str, values: Floats, deciding: bool) -
     positive = values[values > 0]
     if (values < 0).any() or len(set(positive)) < 5:
         return True
-    # The log-likelihood of a lognormal distribution, less that of a normal one.
-    spread = np.log(positive).std()
-    skew = len(positive) * (np.log(positive.std() / spread) - np.log(positive).mean())
-    counts = (values % 1 == 0).all()
-    if not counts and (spread < 0.15 or skew < -2):
+    tail, counts = long_tail(positive), (values % 1 == 0).all()
+    if not counts and (np.log(positive).std() < 0.15 or tail < -2):
         return True
-    logged = not counts and skew < 2
+    logged = not counts and (tail < 2 or positive.max() <= 10)  # a floor skews viral loads too
     if deciding:
         trial.warn(
             f"The name of {column} suggests logarithms, but its values"
-            f" {'do not confirm that' if logged else 'are unlike logs'}."
-            f" They are taken {'' if logged else 'not '}to be logs. If they are logs, add ",
+            f" {'do not confirm that' if logged else 'are unlike logs'}. They are taken"
+            f" {'' if logged else 'not '}to be logs. If they are logs, add ",
             option("transform", "none"),
             ". If they are not, add ",
             option("transform", "log"),

@@ -14,7 +14,7 @@ from trialgaps.read import copies, names, subjects, times
 from trialgaps.read.order import Order, with_evidence
 from trialgaps.read.plan import Schedule
 from trialgaps.read.problems import settled
-from trialgaps.read.roles import Role, alike, worded
+from trialgaps.read.roles import Role, Tiers, alike, worded
 from trialgaps.read.trial import AnyTrial, Trial
 
 
@@ -34,6 +34,16 @@ class Occasion(Role):
         """A column with a `plain` name is taken however many labels it has."""
         super().__init__(name, title)
         self.plain = plain
+
+    def suggested(self, trial: Trial) -> Tiers:
+        """Where subjects have several rows, a time that differs only between them is one of survival."""
+        tiers = super().suggested(trial)
+        if not (trial.has("subject") and subjects.repeats(trial, trial.roles["subject"])):
+            return tiers
+        kept = (
+            [c for c in tier if trial.table[c].kinds < 3 or not trial.is_per_subject(c)] for tier in tiers
+        )
+        return list(filter(None, kept))
 
     def suits(self, trial: Trial, column: str) -> bool:
         facts, stem = trial.table[column], names.stem(column)

@@ -163,6 +163,8 @@ def read(trial: Trial, column: str, value: Floats) -> Any:
         )
         return np.select([codes == censored, codes == -1], ["<", ">"], "")
     words = _words(table, column)
+    if (words == "<").any() and np.isnan(value[words == ""]).all() and len(set(value[words == ">"])) > 5:
+        words = np.where(words == ">", "", words)  # with only Below and Above, the second means detected
     if column == trial.roles.get("status") or re.search(_CENSORED, names.stem(column)):
         unknown = words == "?"
         strange = unknown & ~table.cells[column].isin(["0", "1"])

@@ -38,7 +38,9 @@ class Subject(Role):
         return not names.is_called(column, VAGUE) or repeats(trial, column)
 
     def could_be(self, trial: Trial) -> list[str]:
-        return _candidates(trial)
+        """First the columns whose labels come once at each visit, and then those with the most labels."""
+        found = [column for column in trial.spare if could_be(trial, column)]
+        return sorted(found, key=lambda c: (not _once_each_time(trial, c), -trial.table[c].kinds))
 
     def by_values(self, trial: AnyTrial) -> AnyTrial:
         table, current = trial.table, trial.roles.get("subject")
@@ -104,15 +106,9 @@ def _once_each_time(trial: Trial, column: str) -> bool:
     ) == len(occasion)
 
 
-def _candidates(trial: Trial) -> list[str]:
-    """The columns that could be the subjects', first those whose labels come once at each visit."""
-    found = [column for column in trial.spare if could_be(trial, column)]
-    return sorted(found, key=lambda column: (not _once_each_time(trial, column), -trial.table[column].kinds))
-
-
 def _in_a_column(trial: Trial) -> str | None:
     """The column that is beyond doubt the subjects'. Raises if one only may be."""
-    best = next(iter(_candidates(trial)), None)
+    best = next(iter(SUBJECT.could_be(trial)), None)
     if best is None or _once_each_time(trial, best) or trial.settings.get("replicates") == "mean":
         return best
     if "group" in trial.needs.roles and not trial.has("group"):

@@ -111,12 +111,6 @@ class Table:
         """A visit's or a group's label in a sentence, where a bare number needs its column's name."""
         return self.titles.get(label) or with_noun(label, self.roles.get(role, role))
 
-    def how_to_drop(self, role: str, labels: Sequence[str]) -> str:
-        """The parameter that leaves out these visits, whether the file has rows or columns for them."""
-        if (column := self.roles[role]) in self.made:
-            return option("ignore", ",".join(labels))
-        return option("where", ",".join(f"{column}!={label}" for label in labels))
-
     def with_plan(self, **choices: Any) -> Self:
         return replace(self, plan=replace(self.plan, **choices))
 

@@ -18,9 +18,10 @@ ACTUAL = ("TRTA", "TRT01A", "ACTARM", "TRTAN", "TRT01AN", "ACTARMCD")
 
 def settle(trial: AnyTrial, as_given: bool = False, crossover: bool = False) -> AnyTrial:
     """Efficacy is analysed as planned, and concentrations `as_given`. Only some papers take a `crossover`."""
-    if trial.settings["group"] == AUTO and not trial.table.standard("TRT[PA]"):
-        for kind in "PA":
-            trial = _by_period(trial, kind, crossover)
+    if trial.settings["group"] in (AUTO, "TRTP", "TRTA") and not trial.table.standard("TRT[PA]"):
+        trial = _by_period(trial, "P", crossover)
+        if trial.table.standard("TRTP") or not trial.table.standard("TRT02P"):  # else that has been doubted
+            trial = _by_period(trial, "A", crossover)
     return _planned_or_actual(trial, ACTUAL + PLANNED if as_given else PLANNED + ACTUAL)
 
 
@@ -31,25 +32,27 @@ def _by_period(trial: AnyTrial, kind: str, crossover: bool) -> AnyTrial:
     cells = table.cells[columns].to_numpy()
     if not ((cells != cells[:, :1]) & (cells != "")).any():
         return trial
-    first_only = Message(option("ignore", ",".join(columns[1:])), ".")
+    first_only = option("ignore", ",".join(names.called(table.columns, r"trt(?!01)\d\d[pa]"))) + "."
     period, turn = _periods(trial, [int(names.stem(column)[3:5]) for column in columns])
     which = f"{joined(columns)} give a treatment for each period"
     if not period:
-        visits = names.likely("period", table.columns)[:1] if "period" in trial.settings and crossover else []
+        by_visit = (
+            Message(
+                " If each visit after baseline is a period, name their column with ", option("period"), "."
+            )
+            if "period" in trial.settings and crossover
+            else ""
+        )
         text = Message(
             f"{which}, but no column says which period a row belongs to. Add one called APERIOD.",
-            *(
-                Message(f" If each {c} after baseline is a period, add ", option("period", c), ".")
-                for c in visits
-            ),
+            by_visit,
             " If the rows are all from the first period, or are to be compared as first assigned, add ",
             first_only,
         )
         if len(set(cells[:, 1:].ravel()) - {""}) > 1:
             raise trial.problem(text)
-        trial.warn(
-            f"The arms are taken from {columns[0]}. ", text
-        )  # an extension, with one treatment for all
+        # An extension, with one treatment for all, leaves the first period as the comparison.
+        trial.warn(f"The arms are taken from {columns[0]}. ", text)
         return trial
     own = cells[np.arange(len(turn)), turn]
     if not crossover and len(set(turn)) > 1 and (own != cells[:, 0]).any():
@@ -103,8 +106,7 @@ def _planned_or_actual(trial: AnyTrial, preferred: Sequence[str]) -> AnyTrial:
                 "Arms",
                 Message(
                     f"The analysis uses the {what[chosen]} treatment, {chosen}. The {what[column]} one,"
-                    f" {column},"
-                    f" differs in {count(differ, 'row')}. To use that instead, add ",
+                    f" {column}, differs in {count(differ, 'row')}. To use that instead, add ",
                     option("group", column),
                     ".",
                 ),

@@ -165,7 +165,8 @@ def _look_for_one_more(trial: Trial, series: list[str], others: list[str]) -> No
         together = pd.DataFrame(values.T).assign(own=own).corr(min_periods=10).own[:-1] > (
             0.2 if akin else 0.6
         )
-        if together.any() and np.nanmin(values[together]) <= own.median() <= np.nanmax(values[together]):
+        like = pd.Series(values[together].ravel())
+        if like.quantile(0.05) <= own.median() <= like.quantile(0.95):
             trial.warn("Column ", text)
 
 

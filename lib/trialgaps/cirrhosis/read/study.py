@@ -15,6 +15,7 @@ from trialgaps.cirrhosis.read import events, means
 from trialgaps.cirrhosis.read.steps import READER
 from trialgaps.cirrhosis.read.subjects import has_no_baseline
 from trialgaps.cirrhosis.read.trial import CirrhosisTrial
+from trialgaps.cirrhosis.read.visits import how_to_drop
 from trialgaps.errors import Message, count, listing, option
 from trialgaps.evidence import Evidence, Series
 from trialgaps.files.cells import fold
@@ -203,13 +204,13 @@ def _check_enough(found: Trial, design: Visits, strategy: Integers) -> None:
     flat = np.nanmax(design.change, axis=0) == np.nanmin(design.change, axis=0)
     if flat[design.seen.sum(axis=0) > 3].any():
         visits = design.at(flat).visits
-        advice = Message("Leave that out with ", found.table.how_to_drop("visit", visits), ".")
+        advice = Message("Leave that out with ", how_to_drop(found.table, visits), ".")
         if found.settings["baseline_visit"] == AUTO:
             advice = Message("If that is the baseline visit, add ", option("baseline_visit", visits[0]), ".")
         raise found.problem(f"everyone has the same change from baseline at {listing(visits)}. ", advice)
     arm = np.eye(len(design.arms))[design.arm]
     if (thin := design.supported & ~estimable(arm, design.before_events(strategy).seen)).any():
-        without = found.table.how_to_drop("visit", design.at(thin).visits[:1])
+        without = how_to_drop(found.table, design.at(thin).visits[:1])
         raise found.problem(
             f"at {listing(design.at(thin).visits)}, too few values come before an event to fit the imputation"
             " model. That model does not use values measured after an intercurrent event. Check the events,"

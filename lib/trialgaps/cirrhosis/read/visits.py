@@ -1,6 +1,7 @@
 """The schedule of a trial with dropout, whose visits must have a known order."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,6 +17,7 @@ from trialgaps.read import baseline, copies, order, records, schedule, times
 from trialgaps.read.facts import distinct
 from trialgaps.read.order import Order
 from trialgaps.read.problems import settled
+from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
 
 
@@ -70,6 +72,13 @@ def _without_a_sign(trial: Trial, visits: Order) -> int:
     return 1
 
 
+def how_to_drop(table: Table, labels: Sequence[str]) -> str:
+    """The parameter that leaves out these visits, whether the file has rows or columns for them."""
+    if (column := table.roles["visit"]) in table.made:
+        return option("ignore", ",".join(labels))
+    return option("where", ",".join(f"{column}!={label}" for label in labels))
+
+
 def warn(trial: AnyTrial) -> AnyTrial:
     """A closing visit may fall at any time, and a gap may have been filled with the last value."""
     visits = settled(trial.plan.schedule).after
@@ -83,7 +92,7 @@ def warn(trial: AnyTrial) -> AnyTrial:
             trial.warn(
                 f"{label} is analysed as a visit. If its timing differs from subject to subject, leave it out"
                 " with ",
-                trial.table.how_to_drop("visit", [label]),
+                how_to_drop(trial.table, [label]),
                 ".",
             )
     seen = ~np.isnan(grid)

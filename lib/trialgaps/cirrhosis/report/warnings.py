@@ -6,6 +6,7 @@ from trialgaps.cirrhosis.analysis import CirrhosisAnalysis
 from trialgaps.cirrhosis.design import STRATEGIES
 from trialgaps.cirrhosis.model.mmrm import FLEXIBLE
 from trialgaps.cirrhosis.model.selection_posterior import Posterior
+from trialgaps.cirrhosis.read.visits import how_to_drop
 from trialgaps.cirrhosis.report.answer import INFERENCES, SCENARIOS
 from trialgaps.cirrhosis.settings import MOST_DRAWS
 from trialgaps.errors import Message, count, joined, option
@@ -122,7 +123,7 @@ def likelihood_warnings(found: CirrhosisAnalysis) -> list[str]:
                 "The selection model probably failed because few subjects attended"
                 f" {joined([table.in_words('visit', visit) for visit in visits])}. To analyse only the"
                 " other visits, add ",
-                table.how_to_drop("visit", visits),
+                how_to_drop(table, visits),
                 ".",
             )
         )

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.arrays import Flags, Integers, first_rows
+from trialgaps.errors import listing, option
 from trialgaps.limits import check_size
 from trialgaps.read.trial import AnyTrial, Trial
 
@@ -32,7 +33,23 @@ def with_absent(found: AnyTrial) -> AnyTrial:
     }
     if found.has("analyte"):
         values = {found.roles["analyte"]: np.array(found["analyte"].distinct)[lacking], **values}
+    _warn_of_omitted(found, ~there[: len(known)])
     return _extended(found, like, values, added["early"].to_numpy(bool))
+
+
+def _warn_of_omitted(found: Trial, lacking: Flags) -> None:
+    """Some laboratories list only what they detect. `lacking` is (samples, analytes)."""
+    low, high = (bound[0] for bound in found.bounds)
+    censored = np.bincount(found.level("analyte"), np.isinf(low) & np.isfinite(high)) > 0
+    many = lacking.sum(axis=0) >= max(5, 0.1 * len(lacking))
+    if "limits" not in found.settings["ignore"] and (suspects := many & ~censored).any():
+        found.warn(
+            f"Many samples have no row for {listing(np.array(found['analyte'].distinct)[suspects], 6)}, and"
+            " none of those results is marked as below a limit. They count as missing at random. If they were"
+            " not detected, give each a row with a result such as <0.5. If they were not measured, add ",
+            option("ignore", "limits"),
+            ".",
+        )
 
 
 def _absent_samples(found: Trial, known: pd.DataFrame) -> pd.DataFrame:

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from trialgaps.bundle import AUTO
-from trialgaps.errors import joined, listing, option
+from trialgaps.errors import Message, agree, joined, listing, option
 from trialgaps.files.cells import bare, natural_order
-from trialgaps.read import names, results, times
+from trialgaps.read import names, results, scale, times
 from trialgaps.read.facts import Column
 from trialgaps.read.headings import split_time
 from trialgaps.read.trial import AnyTrial, Trial
@@ -17,7 +17,7 @@ from trialgaps.read.trial import AnyTrial, Trial
 _NOT_ANALYTES = (
     r"age(?:y|yrs?|years?|m|mos?|months?|gr\d*n?|grp|group|cat)?|sex|gender|weight|wt|height|bmi|dose|plate|batch|well"
     r"|site|centre|center|seq|sequence|day|week|time|visit|visitn|sample|obs|row|index|x|dilution|rep|replicate|run"
-    r"|year|column\d+|unnamed\d+|.*[lu]loq|(?:plate|batch|site|visit|run|sample|subject|subj|patient)(?:no|nr|id|num)"
+    r"|year|column\d+|unnamed\d+|.*[lu]loq|limit|(?:plate|batch|site|visit|run|sample|subject|subj|patient)(?:no|nr|id|num)"
 )
 
 
@@ -42,10 +42,12 @@ def choose(trial: AnyTrial) -> AnyTrial:
             " covariate)."
         )
     columns = sorted(set(columns), key=natural_order)
-    if len(columns) > 1 and (trial.has("analyte") or trial.has("status")):
+    if len(columns) > 1 and (trial.has("analyte") or trial.has("status") or table.standard("CENS")):
         raise trial.problem(
-            "the file has several columns of results, but an analyte or status column can describe only one."
-            " Name just one column of results in the parameter outcome."
+            f"the file has several columns of results ({listing(columns)}), but an analyte or status column"
+            " can describe only one. Name just one with ",
+            option("outcome", "COLUMN"),
+            ".",
         )
     trial = trial.use(columns, "Analyte" if len(columns) > 1 else "Outcome", why)
     return trial.state(outcome=columns).with_plan(outcomes=tuple(columns))
@@ -95,10 +97,38 @@ def holds_results(trial: Trial, column: str) -> bool:
     if table[column].is_flag:
         return False
     if table[column].beyond.any():  # marks among blanks, with no number, only qualify another column
-        return bool(table.cells[column].str.contains(r"\d").any() or (table.cells[column] != "").mean() > 0.9)
+        one_sided = (table.cells[column] != "").mean() > 0.9 and not {"<", ">"} <= set(table[column].marks)
+        return bool(table.cells[column].str.contains(r"\d").any() or one_sided)
     values = table[column].as_numbers
     counts = times.counts_up(values) and (len(set(values)) < 5 or len(set(values)) == len(values))
     return not (counts or table[column].kinds == 1)
+
+
+def on_one_scale(trial: AnyTrial) -> AnyTrial:
+    logged = scale.logged_columns(trial) if trial.settings["transform"] == AUTO else []
+    if 0 < len(logged) < len(trial.outcomes):
+        raise trial.problem(
+            f"{listing(logged, 4)} {agree(len(logged), 'seems', 'seem')} to hold logarithms already, and the"
+            " other analytes do not. Analyse the two kinds in separate runs with ",
+            option("outcome", "FIRST,SECOND"),
+            ", or take no logs of any with ",
+            option("transform", "none"),
+            ".",
+        )
+    return trial
+
+
+def offer_a_choice(trial: AnyTrial) -> AnyTrial:
+    """A fault in a column that was only guessed to be an analyte may mean that it is none."""
+    if trial.problems.found and len(trial.outcomes) > 1 and trial.settings["outcome"] in ([AUTO], []):
+        trial.problems.found[-1] += Message(
+            f"\nNo outcome was named, so {joined(trial.outcomes)} were all taken for analytes. If some are"
+            " not,"
+            " name those that are, as in ",
+            option("outcome", "FIRST,SECOND"),
+            ".",
+        )
+    return trial
 
 
 def choice_in_words(trial: Trial) -> str:

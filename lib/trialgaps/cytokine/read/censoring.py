@@ -17,8 +17,7 @@ def warn_of_non_reactive(trial: AnyTrial) -> AnyTrial:
         if any(cell.upper() in ("NR", "N.R.") and not facts.means_missing(cell) for cell in facts.distinct):
             trial.warn(
                 f"NR in {column} is read as no result. If it means non-reactive, write BLQ (below the limit"
-                " of"
-                " quantification) in its place and give the limit with ",
+                " of quantification) in its place and give the limit with ",
                 option("lloq", "NUMBER"),
                 ". Otherwise confirm with ",
                 option("missing", "NR"),

@@ -3,8 +3,10 @@
 import numpy as np
 
 from trialgaps.errors import count
+from trialgaps.files.sheet import as_text
 from trialgaps.read import names
 from trialgaps.read.facts import determines
+from trialgaps.read.results import limit_column
 from trialgaps.read.trial import AnyTrial
 
 _NOT_A_SAMPLE = {
@@ -42,6 +44,22 @@ def without_all_tests(trial: AnyTrial) -> AnyTrial:
     return trial.leave_out(
         rows, "saying that no test was done, which makes those results missing", reason="No test was done"
     )
+
+
+def diluted_limits(trial: AnyTrial) -> AnyTrial:
+    """MSD multiplies its calculated concentration by the sample's dilution, but not its limits."""
+    for dilution in names.called(trial.table.columns, "dilution(?:factor)?")[:1]:
+        for role in ("lloq", "uloq"):
+            if names.is_called(trial.roles.get(role, ""), "detectionlimits?calc(?:low|high)"):
+                factor = np.nan_to_num(trial.table.numbers(dilution), nan=1.0)
+                limits = limit_column(trial, trial.roles[role]) * factor
+                trial = trial.make(role, list(map(as_text, limits.tolist()))).use(
+                    dilution,
+                    "Dilution",
+                    "Meso Scale Discovery (MSD) files give limits for the diluted sample, so the limits were"
+                    " multiplied by this factor.",
+                )
+    return trial
 
 
 def olink_assays(trial: AnyTrial) -> AnyTrial:

@@ -4,7 +4,7 @@ from copy import deepcopy
 from dataclasses import replace
 from functools import partial
 
-from trialgaps.cytokine.read import censoring, doubts, plates, roles, visits, wide
+from trialgaps.cytokine.read import analytes, censoring, doubts, plates, roles, visits, wide
 from trialgaps.cytokine.read.trial import CytokineTrial
 from trialgaps.errors import Message, option
 from trialgaps.limits import check_panel, check_size, may_be_too_many
@@ -53,6 +53,11 @@ def _with_covariates(trial: AnyTrial) -> AnyTrial:
     return trial
 
 
+def _one_each(trial: AnyTrial) -> AnyTrial:
+    """Mixed analytes, or visits with no column, also show as repeated rows. Only the first is reported."""
+    return records.choose(visits.refuse_unnamed(records.refuse_mixes(trial)))
+
+
 def _order_arms(trial: AnyTrial) -> AnyTrial:
     """A baseline sample may be labelled as having no treatment yet, and one group is enough."""
     treated = trial.table.keep(~trial.before_treatment)
@@ -63,9 +68,9 @@ def _order_arms(trial: AnyTrial) -> AnyTrial:
 
 def _refuse_too_large(trial: CytokineTrial) -> CytokineTrial:
     name, analyte, imputations = trial.table.name, trial.level("analyte"), trial.settings["imputations"]
-    analytes = len(trial.outcomes) * distinct(analyte)
-    check_size(name, "analytes", analytes)
-    if analytes > 1 and may_be_too_many(len(trial.outcomes) * len(analyte), imputations):
+    size = len(trial.outcomes) * distinct(analyte)
+    check_size(name, "analytes", size)
+    if size > 1 and may_be_too_many(len(trial.outcomes) * len(analyte), imputations):
         # Only samples under treatment count. Reading one analyte, off the record, shows which those are.
         one = trial.keep(analyte == 0).with_plan(outcomes=trial.outcomes[:1])
         one = replace(
@@ -75,7 +80,7 @@ def _refuse_too_large(trial: CytokineTrial) -> CytokineTrial:
         if not one.problems.found:
             treated = ~one.before_treatment
             repeated = one.has("subject") and not one.text("subject")[treated].is_unique
-            check_panel(name, analytes * int(treated.sum()), imputations, repeated)
+            check_panel(name, size * int(treated.sum()), imputations, repeated)
     return trial
 
 
@@ -102,22 +107,25 @@ READER: Reader[CytokineTrial] = Reader(
         event_rows.without_events,
         arms.fill,
         records.refuse_mixes,
+        plates.diluted_limits,
         forms.limits,
         cdisc.derived_rows,
         forms.written_results,
         results.read,
         censoring.warn_of_non_reactive,
         records.unplanned,
-        records.one_each,
+        _one_each,
         visits.settle,
         _spread_covariates,
         _with_covariates,
         partial(covariates.kinds, if_censored=_CENSORED_COVARIATE),
         _order_arms,
         codes.refuse,
+        analytes.on_one_scale,
         scale.logs,
         censoring.with_zero_baselines_censored,
         partial(scale.refuse_what_has_no_log, otherwise=_BELOW_A_LIMIT),
+        analytes.offer_a_choice,
     ],
     doubts=[
         hidden_limits.warn_of_fractions,

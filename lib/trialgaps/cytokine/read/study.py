@@ -299,8 +299,7 @@ def _primary(found: AnyTrial, samples: Panel, visits: tuple[str, ...]) -> tuple[
     if found.plan.primary and found.plan.primary not in usable:
         raise found.problem(
             f"primary_visit is {found.plan.primary!r}, but an arm has fewer than 2 results there. Choose"
-            " another"
-            " visit."
+            " another visit."
         )
     primary = found.plan.primary or (usable or visits)[-1]
     if not found.plan.primary and primary != visits[-1]:

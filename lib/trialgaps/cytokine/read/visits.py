@@ -9,7 +9,8 @@ import pandas as pd
 from trialgaps.bundle import AUTO
 from trialgaps.errors import InputError, Message, joined, option
 from trialgaps.files.cells import fold
-from trialgaps.read import baseline, order, schedule, times
+from trialgaps.read import baseline, names, order, schedule, times
+from trialgaps.read.facts import distinct
 from trialgaps.read.order import Order
 from trialgaps.read.trial import AnyTrial, Trial
 
@@ -35,6 +36,33 @@ def settle(trial: AnyTrial) -> AnyTrial:
     trial = schedule.decide(trial, visits, start)
     flagged = trial.among(trial.flagged if start.before or trial.crosses else None)
     return replace(trial, early=schedule.early_rows(trial) | flagged)
+
+
+def refuse_unnamed(trial: AnyTrial) -> AnyTrial:
+    """With no column of visits, rows that a day or a date tells apart must not pass for replicates."""
+    table, key = trial.table, trial.level("subject", "analyte", *["group"] * trial.crosses)
+    if trial.has("period") or trial.settings["period"] != AUTO or not trial.has("subject"):
+        return trial
+    repeats = trial.size - distinct(key)
+    named = names.likely("period", table.free) + names.likely("time", table.free)
+    for column in table.free if repeats > 0.25 * trial.size else ():
+        if (column in named or table[column].are_dates) and trial.size - distinct(
+            key, table[column].level
+        ) <= 0.1 * repeats:
+            advice = (
+                Message(" If it holds the visits, add ", option("period", column), ".")
+                if table[column].kinds <= 2 * np.bincount(key).max()
+                else " It seems to hold actual times. Add a column with the planned visit of each."
+            )
+            raise trial.problem(
+                f"subjects have several rows, and column {column!r} shows that they come from different"
+                " times.",
+                advice,
+                " If it only says when one sample was measured again, add ",
+                option("ignore", column),
+                ".",
+            )
+    return trial
 
 
 def _order(trial: Trial, first: str | None) -> Order:

@@ -63,7 +63,11 @@ class GabapentinStudy:
         cell = (2 * time + period) * len(trial.arms) + trial.arm[who]
         change = np.diff(scale(observed_mean(trial.value)))[:, 0]
         series = Series(self.rows[seen], who, cell, value, scale(value), 0 * who, trial.arm, change)
-        return Evidence({self.table.label("outcome"): series}, trial.log, for_spread={})
+        # A rating from 0 to 10 is as small as a log, but is given to one decimal place at most.
+        may_be_logs = (
+            trial.log and 0 < value.min() <= value.max() <= 12 and (value != value.round(1)).mean() > 0.5
+        )
+        return Evidence({self.table.label("outcome"): series}, trial.log, bool(may_be_logs), for_spread={})
 
 
 def load(sources: Mapping[str, Source], settings: Mapping[str, Any]) -> GabapentinStudy:

@@ -76,7 +76,9 @@ def _from_the_dose(trial: TheophyllineTrial, dosed: Flags) -> TheophyllineTrial:
         "and samples follow both this subject's first dose and a second dose. Multiple doses need a curve"
         " each: name the column that tells them apart with ",
         option("profile", "COLUMN"),
-        ", or keep the rows of one.",
+        ". Or keep the rows of one dose, as in ",
+        option("where", f"{trial.column('time')}<=END"),
+        ", where END is a time just before the second dose.",
     )
     steady, infused = np.isin(item(table, "SS"), (1, 2, 3)), np.zeros(len(who), dtype=bool)
     for name, least in (("RATE", 0), ("DUR", 0), ("TINF", 0), ("EVID", 10_000)):
@@ -96,10 +98,8 @@ def _from_the_dose(trial: TheophyllineTrial, dosed: Flags) -> TheophyllineTrial:
         if (late := ((until > 0) & (time - start > 1.05 * until))[~dosed]).mean() > 0.5:
             trial.warn(
                 f"II ends each area under the curve at time {np.median(until[until > 0]):g} after the dose,"
-                " so"
-                f" {late.mean():.0%} of the samples count for nothing. If II is not the dosing interval in"
-                " the"
-                " unit of the times, correct it, or add ",
+                f" so {late.mean():.0%} of the samples count for nothing. If II is not the dosing interval in"
+                " the unit of the times, correct it, or add ",
                 option("ignore", table.standard("II")),
                 ".",
             )

@@ -84,9 +84,8 @@ def routes(trial: TheophyllineTrial, group: Integers) -> tuple[TheophyllineTrial
                 labels = table[column].text
                 some = (
                     " That applies to every curve. If the routes differ, rewrite"
-                    f" {listing(labels[unknown].unique())} in"
-                    f" {column} as bolus, infusion or oral. Its other labels are"
-                    f" {listing(labels[~unknown].unique()) or 'none'}."
+                    f" {listing(labels[unknown].unique())} in {column} as bolus, infusion or oral. Its other"
+                    f" labels are {listing(labels[~unknown].unique()) or 'none'}."
                 )
             raise trial.problem(
                 f"most curves{'' if unknown.all() else ' of one group'} are highest at their first sample"
