@@ -173,7 +173,7 @@ def _robust_z(residual: Floats, usual: Flags) -> Floats:
 def _standing_out(series: Series, marked: Flags, censoring: bool) -> Iterator[tuple[int, float, bool]]:
     """Each mark that stands out, how many as small would by chance, and whether it lies at a floor."""
     measured = series.side == 0
-    if measured.sum() < 9:
+    if measured.sum() < 9 or len(set(series.who)) < 6:
         return
     residual = series.y - pd.Series(series.y).groupby(series.cell).transform("median").to_numpy()
     residual, value, cell, marked = (

@@ -77,8 +77,8 @@ class Opinion:
                 if is_settled or not checks.is_rival(own, other, who, parallel):
                     continue
                 differ = (own.text != other.text) & (other.text != "")
-                if named and (own.text == other.text).any():
-                    continue  # the user has chosen between them
+                if (named or names.is_called(column, r"trt\d\d[pa]")) and (own.text == other.text).any():
+                    continue  # the user has chosen between them, or the standard has
                 yield Message(
                     f"The column {column} seems to hold the same thing as {roles[role]}, which the analysis"
                     f" uses, but differs from it in {count(differ.sum(), 'row')}.",

@@ -216,3 +216,32 @@ def test_an_analyte_whose_rows_are_often_absent_may_list_only_what_was_detected(
     frame = pd.concat([ASSAY[ASSAY.value >= 5].assign(analyte="IL6"), ASSAY.assign(analyte="TNF")])
     assert "no row for IL6" in doubts(analyse("cytokine", frame))
     assert not doubts(analyse("cytokine", frame, ignore="limits"))
+
+
+def test_arms_are_never_averaged_as_replicates():
+    tidy = trials.assay(visits=("Week 4",), baseline="Baseline")
+    frame = tidy.assign(subject=(tidy.subject + 1) // 2).rename(columns={"value": "IL6"})
+    for parameters in ({}, {"replicates": "mean"}):
+        assert 'subject="arm,subject"' in refusal("cytokine", frame, **parameters)
+    found = analyse("cytokine", frame, subject="arm,subject").primary
+    assert found.estimate.item() == pytest.approx(analyse("cytokine", tidy).primary.estimate.item())
+
+
+def test_an_outcome_with_a_steep_course_is_not_passed_over_for_another_column():
+    mass = TRIAL.value + 100 * pd.factorize(TRIAL.visit)[0]
+    frame = TRIAL.drop(columns="value").assign(
+        mass=mass, temp=np.random.default_rng(0).normal(37, 0.3, len(TRIAL))
+    )
+    assert re.search("It could be (mass or temp|temp or mass)", refusal("cirrhosis", frame))
+
+
+@pytest.mark.parametrize("name", ["Visual Analog 10 cm Scale", "homolog 2", "Catalog10"])
+def test_a_word_that_ends_in_log_gives_no_base(name):
+    tidy = trials.periods().assign(value=lambda own: own.value * 1.5)
+    assert analyse("gabapentin", tidy.rename(columns={"value": name})).details.study.trial.log
+
+
+def test_negative_beside_each_analytes_own_substitute_is_censoring():
+    parts = [ASSAY.assign(analyte=f"IL{k}", value=k * ASSAY.value.clip(5)) for k in range(1, 5)]
+    frame = pd.concat(parts).assign(call=np.tile(np.where(ASSAY.value < 5, "Negative", "Positive"), 4))
+    assert analyse("cytokine", frame).details.study.samples.below.sum() == 4 * (ASSAY.value < 5).sum()

@@ -120,7 +120,7 @@ def test_half_the_limit_on_a_log_scale(scale):
 def test_logs_in_only_some_rows_are_a_question():
     raw = ASSAY.assign(PARAMCD="T", PARAM="Titre", AVAL=ASSAY.value)
     frame = pd.concat([raw, raw.assign(PARAMCD="TL", PARAM="LOG10 (Titre)", AVAL=np.log10(raw.AVAL))])
-    with pytest.raises(InputError, match=r"logarithms in some rows"):
+    with pytest.raises(InputError, match=r"LOG10 \(Titre\) seems to hold logarithms already, and the other"):
         analyse("cytokine", frame.drop(columns="value"))
 
 
@@ -191,3 +191,15 @@ def test_two_responses_are_a_question_and_limit_is_a_warning():
 def test_an_interval_that_leaves_out_most_samples_is_a_warning():
     tidy = monolix("YTYPE", ".")[1]
     assert "II ends each area" in doubts(analyse("theophylline", tidy.assign(II=tidy.II / 12)))
+
+
+@pytest.mark.parametrize(
+    ("notebook", "own", "first"), [("cytokine", "TRTA", "TRT01P"), ("theophylline", "TRTP", "TRT01A")]
+)
+def test_the_first_periods_treatment_never_stands_in_for_each_rows(notebook, own, first):
+    tidy, by_period = crossover(notebook)
+    stayed = (tidy.period == 1) | (tidy.subject > 2)  # so that the first period has over half of the rows
+    frame = tidy.rename(columns={"arm": own}).assign(**{first: by_period["TRT01P"]})
+    pd.testing.assert_frame_equal(
+        analyse(notebook, frame[stayed]).primary, analyse(notebook, tidy[stayed]).primary
+    )

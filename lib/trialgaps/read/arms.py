@@ -125,13 +125,8 @@ def fill(trial: AnyTrial) -> AnyTrial:
     if trial.has("subject") and not trial.crosses:
         crossing = arm.groupby(trial.level("subject")).nunique() > 1
         if crossing.mean() > 0.5 and trial.roles["subject"] not in trial.table.made:
-            both = option("subject", f"{column},{trial.roles['subject']}")
-            raise trial.problem(
-                f"most labels in {trial.roles['subject']!r} come in several arms. If subjects are numbered"
-                " anew in each arm, add ",
-                both,
-                ". If this is a crossover, this notebook cannot analyse it.",
-            )
+            cause = f"most labels in {trial.roles['subject']!r} come in several arms"
+            raise in_several(trial, cause, " If this is a crossover, this notebook cannot analyse it.")
         filled = trial.per_subject(arm, column)
         if arm.isna().any():
             trial = trial.put(column, pd.Series(filled).fillna(""))
@@ -146,6 +141,11 @@ def fill(trial: AnyTrial) -> AnyTrial:
     if trial.has("subject") and not trial.crosses:
         return trial.leave_out_subjects(lacking, column)
     return trial.leave_out(lacking, f"with no {column}", "")
+
+
+def in_several(trial: Trial, cause: str, otherwise: str = "") -> InputError:
+    both = option("subject", f"{trial.roles['group']},{trial.roles['subject']}")
+    return trial.problem(f"{cause}. If subjects are numbered anew in each arm, add ", both, f".{otherwise}")
 
 
 def order(trial: AnyTrial, treated: Table | None = None) -> AnyTrial:

@@ -15,7 +15,7 @@ from trialgaps.files.cells import is_number
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial
 
-RESPONSES = ("DVID", "YTYPE", "CMT")  # each says what a row measures. YTYPE is Monolix's name for DVID.
+RESPONSES = ("DVID", "YTYPE", "OBSID", "CMT")  # each says what a row measures. Monolix has the middle two.
 
 
 def applies(table: Table) -> bool:

@@ -14,12 +14,12 @@ from trialgaps.read import names, scale
 from trialgaps.read.trial import AnyTrial, Trial
 
 
-def _analysed(trial: Trial) -> str | None:
+def _analysed(trial: Trial) -> str:
     """The column that holds the outcome as numbers, if the outcome is one of CDISC's."""
     outcome = trial.roles.get("outcome", "").upper()
     if not re.fullmatch(r"AVALC?|[A-Z]{2}STRES[CN]", outcome):
-        return None
-    return trial.table.standard(re.sub("(?<=STRES)C$", "N", outcome).removesuffix("C"))
+        return ""
+    return trial.table.standard(re.sub("(?<=STRES)C$", "N", outcome).removesuffix("C")) or ""
 
 
 def _carried_over(trial: Trial, numbers: Floats, source: str, target: str) -> Floats:
@@ -46,7 +46,7 @@ def _said_to_differ(trial: Trial, source: str, target: str) -> Flags:
         table.standard(re.sub("(?<=[LS])[CN]$", "", column.upper()) + "U") for column in (source, target)
     ]
     logs = [text for text in said.unique() if names.log_base(text) and not source.upper().startswith("AVAL")]
-    if not (units[0] and units[1]):
+    if not all(units):
         return said.isin(logs).to_numpy()
     one, other = (table[str(c)].each(lambda unit: fold(unit).replace("μ", "u"), object) for c in units)
     return said.isin(logs).to_numpy() | ((one != other) & (one != "") & (other != ""))
@@ -55,13 +55,13 @@ def _said_to_differ(trial: Trial, source: str, target: str) -> Flags:
 def limits(trial: AnyTrial) -> AnyTrial:
     """SDTM's limits are in its standard units, and AVAL may be in others, or a logarithm."""
     table, outcome = trial.table, _analysed(trial)
-    for role in ("lloq", "uloq") if outcome and outcome.upper() == "AVAL" else ():
+    for role in ("lloq", "uloq") if outcome.upper() == "AVAL" else ():
         column = trial.roles.get(role, "")
         if not (standard := re.fullmatch("([A-Z]{2})[LU]LOQ", column.upper())):
             continue
         given = table[column].as_numbers
         source = table.standard(f"{standard[1]}STRESN") or table.standard(f"{standard[1]}STRESC")
-        own = _carried_over(trial, given, source or f"{standard[1]}STRESN", str(outcome))
+        own = _carried_over(trial, given, source or f"{standard[1]}STRESN", outcome)
         table.refuse(
             np.isnan(own) & (given > 0),
             column,
@@ -80,7 +80,6 @@ def limits(trial: AnyTrial) -> AnyTrial:
 def written_results(trial: AnyTrial) -> AnyTrial:
     """A mark such as <BLQ stands in a text result, while the numeric one is empty, zero or a stand-in."""
     table, outcome, number = trial.table, trial.roles.get("outcome", ""), _analysed(trial)
-    is_text = outcome.upper().endswith("C")
     texts = [c for name in ("[A-Z]{2}ORRES", "AVALC", "[A-Z]{2}STRESC") if (c := table.standard(name))]
     # A questionnaire's original results are its answers, which may be worded like marks.
     texts = [c for c in texts if not c.upper().endswith("ORRES") or table[c].share_of_results > 0.9]
@@ -89,9 +88,7 @@ def written_results(trial: AnyTrial) -> AnyTrial:
         return trial
     why = "CDISC files hold each result in several forms."
     trial = trial.use([number, *texts], "Another form of the outcome", why)
-    result = table.cells[number].to_numpy(dtype=object)
-    if is_text:
-        result = np.where(table[number].missing, table.cells[outcome], result)
+    result = np.where(table[number].missing, table.cells[outcome], table.cells[number])
     marked = np.any([table[column].beyond for column in texts], axis=0)
     if not trial.needs.censoring:
         if marked.any():

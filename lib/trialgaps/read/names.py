@@ -161,15 +161,15 @@ def is_standard(role: str, column: str) -> bool:
 
 def says_log(text: str) -> bool:
     """Whether a name or a unit may say that values are logarithms, as log_vl, logMAR and dCt do."""
-    word = r"lg|log(?!i[cn]|g)\w*|\w+(?<!ana)(?<!cata)log|d*c[tq]"
+    word = r"lg|log(?!i[cn]|g)\w*|\w+(?<!ana)(?<!cata)log(?:2|10)?|d*c[tq]"
     return log_base(text) is not None or any(re.fullmatch(word, own) for own in words(text).split())
 
 
 def log_base(text: str) -> float | None:
     """The base, if a name or a unit leaves no doubt that values are logarithms: log10_vl, lnAUC or NPX."""
     bases = {
-        r"(?:log|lg) ?10": 10,
-        r"(?:log|lg) ?2(?!\d)|npx\b": 2,
+        r"\b(?:log|lg) ?10(?!\d)": 10,
+        r"\b(?:log|lg) ?2(?!\d)|npx\b": 2,
         r"\b(?:ln|lndv|loge|natural log\w*)\b": math.e,
     }
     return next((base for sign, base in bases.items() if re.search(sign, words(text))), None)

@@ -11,7 +11,7 @@ from trialgaps.arrays import Flags, Integers
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, count, listing, option
 from trialgaps.files.cells import fold
-from trialgaps.read import cdisc, event_rows, names
+from trialgaps.read import arms, cdisc, event_rows, names
 from trialgaps.read.facts import determines, distinct
 from trialgaps.read.problems import settled
 from trialgaps.read.trial import AnyTrial, Trial
@@ -148,6 +148,8 @@ def choose(trial: AnyTrial, advice: Callable[[AnyTrial, str], str] | None = None
     if not (again & trial.has_result).any():
         return trial.leave_out(again, "with no result, repeating an earlier row")
     splitters = _splitters(trial, key)
+    if not determines(key, trial.level("group")):
+        raise arms.in_several(trial, "a subject has rows in several arms at once")
     if trial.settings.get("replicates") == "mean":
         return _average(trial, key, [c for c in splitters if not names.is_called(c, _REPLICATE)])
     position = int((again & trial.has_result).argmax())
@@ -207,7 +209,7 @@ def _remedy(trial: AnyTrial, splitters: list[str], advice: Callable[[AnyTrial, s
     if not splitters:
         return Message("Remove one, or add ", option("where", "COLUMN=value"), ".", mean)
     column = splitters[0]
-    values = trial.table[column].distinct
+    values = trial.table[column].entries or trial.table[column].distinct
     text = f"Column {column!r} tells them apart ({listing(values, 6)})."
     if mean and names.is_called(column, _REPLICATE):
         return text + mean

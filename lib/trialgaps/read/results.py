@@ -81,24 +81,32 @@ class Outcome(Role):
         return sorted(
             found,
             key=lambda column: (
-                _is_a_time(trial, column),
+                _left_open(trial, column) < 1e-9,
                 -distinct(trial.level("subject"), trial.table[column].level),
             ),
         )
 
     def by_values(self, trial: AnyTrial) -> AnyTrial:
         found = self.could_be(trial) if self.is_open(trial) and not trial.problems.found else []
-        found = [c for c in found if not (_is_a_time(trial, c) or trial.table[c].is_flag)]
-        if len(found) != 1 or not trial.level(trial.needs.occasion, "time").any():
+        found = [c for c in found if _left_open(trial, c) > 1e-9 and not trial.table[c].is_flag]
+        if (
+            len(found) != 1
+            or _left_open(trial, found[0]) < 0.02
+            or not trial.level(trial.needs.occasion, "time").any()
+        ):
             return trial
         return self.take(trial, found[0], "It is the only column of numbers that could be the outcome.")
 
 
-def _is_a_time(trial: Trial, column: str) -> bool:
-    """Whether the visit or time all but settles a column's numbers, as it does a study day's."""
+def _left_open(trial: Trial, column: str) -> float:
+    """The share of a column's variance that the visit or time leaves open. A study day has next to none."""
     numbers = pd.Series(trial.table[column].as_numbers)
     usual = numbers.groupby(trial.level(trial.needs.occasion, "time")).transform("mean")
-    return not (numbers - usual).var() > 0.02 * numbers.var() or bool(names.likely("time", [column]))
+    return (
+        0
+        if names.likely("time", [column]) or not numbers.var() > 0
+        else (numbers - usual).var() / numbers.var()
+    )
 
 
 class Limit(Role):

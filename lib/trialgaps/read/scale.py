@@ -7,6 +7,7 @@ from trialgaps.arrays import Floats, long_tail
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, agree, listing, option
 from trialgaps.read import names
+from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
 
 NO_LOG = Message(
@@ -51,36 +52,33 @@ def logged_columns(trial: Trial, deciding: bool = False) -> list[str]:
     ]
 
 
+def _name(table: Table, column: str) -> str:
+    """A column's name with its unit or, if it was stacked, with the name of its first part."""
+    more = (
+        table.cells[table.origins[column]].iloc[0]
+        if column in table.origins
+        else table.source.sheet.units.get(column, "")
+    )
+    return f"{column} {more}".strip()
+
+
 def descriptions(trial: Trial, column: str) -> pd.Series:
     """For each row, what the file calls its result: the column's name, its unit, and ADaM's PARAM."""
-    table = trial.table
-    said = pd.Series(f"{column} {table.source.sheet.units.get(column, '')}".strip(), table.cells.index)
-    if column in table.origins:
-        said += ", " + table.cells[table.origins[column]].iloc[0]
-    for other in names.called(table.columns, f"param|{names.UNIT}") if len(trial.outcomes) == 1 else ():
-        said += ", " + table.cells[other]
+    said = pd.Series(_name(trial.table, column), trial.table.cells.index)
+    for other in names.called(trial.table.columns, f"param|{names.UNIT}"):
+        said += ", " + trial.table.cells[other]
     return said
 
 
 def _holds_logs(trial: Trial, column: str, values: Floats, deciding: bool) -> bool:
     """Its description says so, and its values agree. CT or log may be a mere word, unlike log10."""
-    name = f"{column} {trial.table.source.sheet.units.get(column, '')}"
-    if len(trial.outcomes) > 1 and column not in trial.table.origins and not names.says_log(name):
-        return False  # a large panel, quickly
-    said, values = descriptions(trial, column)[trial.has_result].unique(), values[~np.isnan(values)]
-    plain = [text for text in said if names.log_base(text)]
-    if plain and not all(map(names.says_log, said)) and deciding:
-        raise trial.problem(
-            f"the results are logarithms in some rows ({plain[0].strip(', ')}), and not in others. Analyse"
-            " the two kinds in separate runs with ",
-            option("where", "COLUMN=value"),
-            ", or take no logs of any with ",
-            option("transform", "none"),
-            ".",
-        )
+    panel = len(trial.outcomes) > 1
+    said = [_name(trial.table, column)] if panel else descriptions(trial, column)[trial.has_result].unique()
     if not all(map(names.says_log, said)) or (np.abs(values) > 50).any():
         return False
-    return bool(plain) or _look_like_logs(trial, column, values, deciding)
+    return any(map(names.log_base, said)) or _look_like_logs(
+        trial, column, values[~np.isnan(values)], deciding
+    )
 
 
 def _look_like_logs(trial: Trial, column: str, values: Floats, deciding: bool) -> bool:
@@ -91,7 +89,7 @@ def _look_like_logs(trial: Trial, column: str, values: Floats, deciding: bool) -
     tail, counts = long_tail(positive), (values % 1 == 0).all()
     if not counts and (np.log(positive).std() < 0.15 or tail < -2):
         return True
-    logged = not counts and (tail < 2 or positive.max() <= 10)  # a floor skews viral loads too
+    logged = positive.max() <= 12 or (tail < 2 and not counts)  # viral loads are skewed, and log titres whole
     if deciding:
         trial.warn(
             f"The name of {column} suggests logarithms, but its values"

@@ -11,7 +11,7 @@ from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, option
 from trialgaps.files.cells import ABOVE, BELOW, NO, NO_RESULT, YES, bare, fold, split_result, tidy
 from trialgaps.read import names
-from trialgaps.read.facts import combined, is_beyond
+from trialgaps.read.facts import combined, distinct, is_beyond
 from trialgaps.read.roles import Role
 from trialgaps.read.table import Table
 from trialgaps.read.trial import AnyTrial, Trial
@@ -124,8 +124,8 @@ def column_for(trial: Trial, outcome: str, own: str | None) -> str | None:
     for column in _unused_words(trial):
         below = _words(trial.table, column) == "<"
         # Negative may only say that a measured value lies under a cut-off.
-        stand_ins = _has_marks(trial.table, column) or len(set(np.nan_to_num(value[below]))) <= 2
-        if stand_ins and _are_lowest(trial, value, below):
+        stand_ins = len(set(np.nan_to_num(value[below]))) <= 2 * distinct(trial.level("analyte"))
+        if (stand_ins or _has_marks(trial.table, column)) and _are_lowest(trial, value, below):
             return column
     return None
 
@@ -134,10 +134,11 @@ def warn_of_unused(trial: AnyTrial) -> AnyTrial:
     """An unused column may say which results are censored, though its values do not prove it."""
     if trial.settings["status"] != AUTO:
         return trial
-    table, measured = trial.table, trial.measured
-    suspects = [c for c in _unused_words(trial) if _has_marks(table, c) and (_words(table, c) != "<").any()]
-    suspects = [c for c in suspects if not np.isnan(measured[:, is_beyond(_words(table, c))]).all()]
-    for column in suspects:
+    for column in _unused_words(trial):
+        words = _words(trial.table, column)
+        contradicted = not np.isnan(trial.measured[:, is_beyond(words)]).all()
+        if not (contradicted and _has_marks(trial.table, column) and (words != "<").any()):
+            continue
         remedy: str = Message("add ", option("status", column))
         if len(trial.outcomes) > 1:
             remedy = f"name it after its analyte, as in {trial.outcomes[0]}_status"

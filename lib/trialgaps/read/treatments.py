@@ -9,7 +9,7 @@ import pandas as pd
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, count, joined, option
 from trialgaps.files.cells import fold
-from trialgaps.read import names, order, times
+from trialgaps.read import names, order, subjects, times
 from trialgaps.read.trial import AnyTrial, Trial
 
 PLANNED = ("TRTP", "TRT01P", "ARM", "TRTPN", "TRT01PN", "ARMCD")
@@ -96,17 +96,20 @@ def _planned_or_actual(trial: AnyTrial, preferred: Sequence[str]) -> AnyTrial:
         return trial
     labels = pd.DataFrame({column: table[column].each(fold, object) for column in present})
     labels = labels.mask(labels == "")
-    twins = [c for c in present if (labels[c] == labels[start]).sum() > labels[start].count() / 2]
+    # In a crossover, the first period's column agrees with half the rows too, but never changes.
+    changes = (labels.groupby(table.level(*subjects.likely(trial)[:1])).nunique() > 1).mean() > 0.25
+    agrees = labels.eq(labels[start], axis=0).sum() > labels[start].count() / 2
+    twins = list(labels.columns[agrees & (changes == changes[start])])
     chosen = start if named or not twins else twins[0]
     for column in twins:
         if differ := (labels[column].fillna(labels[chosen]) != labels[chosen])[labels[chosen].notna()].sum():
-            what = {c: "planned" if c.upper() in PLANNED else "actual" for c in (column, chosen)}
-            trial = trial.use(column, f"The {what[column]} treatment", f"The analysis uses {chosen} instead.")
+            what = "planned" if column.upper() in PLANNED else "actual"
+            trial = trial.use(column, f"The {what} treatment", f"The analysis uses {chosen} instead.")
             trial = trial.decide(
                 "Arms",
                 Message(
-                    f"The analysis uses the {what[chosen]} treatment, {chosen}. The {what[column]} one,"
-                    f" {column}, differs in {count(differ, 'row')}. To use that instead, add ",
+                    f"The analysis uses {chosen}. The {what} treatment, {column}, differs in"
+                    f" {count(differ, 'row')}. To use that instead, add ",
                     option("group", column),
                     ".",
                 ),

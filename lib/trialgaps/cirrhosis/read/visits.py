@@ -67,6 +67,8 @@ def _without_a_sign(trial: Trial, visits: Order) -> int:
         option("baseline", "COLUMN"),
         ". If the trial has none, add ",
         option("baseline_visit", "none"),
+        ". If the outcome is a change from baseline already, add ",
+        option("outcome_is", "change"),
         ".",
     )
     return 1

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from trialgaps.arrays import long_tail
 from trialgaps.bundle import AUTO
 from trialgaps.errors import Message, agree, joined, listing, option
 from trialgaps.files.cells import bare, natural_order
@@ -15,7 +16,7 @@ from trialgaps.read.headings import split_time
 from trialgaps.read.trial import AnyTrial, Trial
 
 _NOT_ANALYTES = (
-    r"age(?:y|yrs?|years?|m|mos?|months?|gr\d*n?|grp|group|cat)?|sex|gender|weight|wt|height|bmi|dose|plate|batch|well"
+    r"age(?:[ym]|.{2,6})?|sex|gender|weight|wt|height|bmi|dose|plate|batch|well"
     r"|site|centre|center|seq|sequence|day|week|time|visit|visitn|sample|obs|row|index|x|dilution|rep|replicate|run"
     r"|year|column\d+|unnamed\d+|.*[lu]loq|limit|(?:plate|batch|site|visit|run|sample|subject|subj|patient)(?:no|nr|id|num)"
 )
@@ -28,6 +29,7 @@ def choose(trial: AnyTrial) -> AnyTrial:
         columns, why = [table.find("outcome", name) for name in asked], "The parameter outcome names it."
     elif asked in ([AUTO], []):
         taken = set(results.companions(table, table.free).values())
+        taken.update(c for name in trial.settings["subject"].split(",") for c in table.matching(name))
         columns = [
             c for c in trial.spare if c not in taken and may_be_one(c, table[c]) and holds_results(trial, c)
         ]
@@ -82,9 +84,10 @@ def may_be_one(name: str, facts: Column) -> bool:
     codes = facts.as_numbers[~facts.missing]
     if not len(codes) or (codes % 1 != 0).any():
         return True
-    if names.words(name).split()[-1] in ("id", "code"):
-        return False
-    return len(set(map(len, facts.entries))) > 1 and 10 <= len(set(codes)) < float(np.ptp(codes)) / 2
+    codes = codes[codes > 0]  # counts have a long tail, and codes are spread evenly
+    return (
+        names.words(name).split()[-1] not in ("id", "code") and len(set(codes)) >= 10 and long_tail(codes) > 1
+    )
 
 
 def holds_results(trial: Trial, column: str) -> bool:
@@ -105,12 +108,23 @@ def holds_results(trial: Trial, column: str) -> bool:
 
 
 def on_one_scale(trial: AnyTrial) -> AnyTrial:
-    logged = scale.logged_columns(trial) if trial.settings["transform"] == AUTO else []
-    if 0 < len(logged) < len(trial.outcomes):
+    """Logs are taken of every analyte or of none, so none may be in logs unless all are."""
+    if trial.settings["transform"] != AUTO or not trial.outcomes:
+        return trial
+    every, logged, choose = (
+        list(trial.outcomes),
+        scale.logged_columns(trial),
+        option("outcome", "FIRST,SECOND"),
+    )
+    if len(every) == 1:
+        every = scale.descriptions(trial, every[0])[trial.has_result].unique().tolist()
+        logged = list(filter(names.says_log, every)) if any(map(names.log_base, every)) else []
+        choose = option("where", "COLUMN=value")
+    if 0 < len(logged) < len(every):
         raise trial.problem(
             f"{listing(logged, 4)} {agree(len(logged), 'seems', 'seem')} to hold logarithms already, and the"
             " other analytes do not. Analyse the two kinds in separate runs with ",
-            option("outcome", "FIRST,SECOND"),
+            choose,
             ", or take no logs of any with ",
             option("transform", "none"),
             ".",

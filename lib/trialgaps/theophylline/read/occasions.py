@@ -106,7 +106,7 @@ def refuse_several(trial: TheophyllineTrial) -> TheophyllineTrial:
     is_replicate = [bool(re.match("rep|dup|well|aliquot|inj", names.stem(column))) for column in found]
     if found and not any(is_replicate):
         found.sort(key=lambda column: not re.match("treat|trt|form|drug|prod|arm", names.stem(column)))
-        values = table[found[0]].distinct
+        values = table[found[0]].entries
         profile = ",".join([*trial.profile, found[0]])
         analytes = names.called(found[:1], "param|analyte|metab.*|compound|.*test|.*spec|matrix")
         choose = (
