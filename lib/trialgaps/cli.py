@@ -76,7 +76,7 @@ def _given(options: argparse.Namespace) -> dict[str, object]:
 
 
 def _check(options: argparse.Namespace) -> None:
-    """Show how a file is understood, without fitting anything."""
+    """Show how a file is understood, who is analysed, and what is in doubt."""
     given = _given(options)
     from trialgaps.front import check
 
