@@ -184,3 +184,9 @@ def test_logs_in_two_periods_are_doubted_and_a_rating_is_not():
     frame = trials.periods().assign(value=lambda own: np.log(own.value) + 2)
     assert "could be logarithms" in doubts(analyse("gabapentin", frame))
     assert not doubts(analyse("gabapentin", frame.round(1)))
+
+
+def test_a_flag_of_ones_is_no_twin_of_tiny_results():
+    frame = stress.limit_in_other_units(np.random.default_rng(0))[1]
+    warning = doubts(analyse("cytokine", frame.assign(smoker=frame.subject % 2)))
+    assert "does not fit" in warning and "smoker" not in warning

@@ -67,8 +67,9 @@ def converted(numbers: Floats, source: Floats, target: Floats) -> Floats | None:
     if not (both := (source > 0) & np.isfinite(target)).any():
         return None
     source, target = source[both], target[both]
+    rounding = min(0.051, 0.1 * float(np.median(np.abs(target))))  # tiny values are all near the log of 1
     for base in (10, 2, np.e):
-        if np.mean(np.abs(np.log(source) / np.log(base) - target) < 0.051) >= 0.8:
+        if np.mean(np.abs(np.log(source) / np.log(base) - target) <= rounding) >= 0.8:
             return np.log(np.where(numbers > 0, numbers, np.nan)) / np.log(base)
     factor = float(f"{np.median(target / source):.3g}")
     return factor * numbers if np.mean(np.isclose(factor * source, target, rtol=0.05)) >= 0.8 else None
