@@ -190,3 +190,11 @@ def test_a_flag_of_ones_is_no_twin_of_tiny_results():
     frame = stress.limit_in_other_units(np.random.default_rng(0))[1]
     warning = doubts(analyse("cytokine", frame.assign(smoker=frame.subject % 2)))
     assert "does not fit" in warning and "smoker" not in warning
+
+
+def test_noise_before_every_dose_is_no_carry_over_but_a_high_start_is():
+    noisy = pd.read_csv(ROOT / "data/thesis_synthetic.csv")  # the thesis adds its noise at time 0 too
+    assert not any(doubts(analyse("theophylline", noisy, case=case)) for case in range(4))
+    assert "before the dose in subject 1," in doubts(analyse("theophylline", "theoph"))
+    frame = trials.curves().assign(conc=lambda own: own.conc.mask(own.time == 0, 1.0))
+    assert "before the dose" in doubts(analyse("theophylline", frame, steady_state="no"))

@@ -19,7 +19,6 @@ class Dataset:
     labels: dict[str, str] = field(default_factory=dict)  # what columns are called in figures and tables
     settings: dict[str, object] = field(default_factory=dict)  # what "auto" means for this data set
     caveats: tuple[str, ...] = ()  # shown as warnings
-    expected: tuple[str, ...] = ()  # the CHECKS that would only find what its description says
 
     @property
     def path(self) -> Path:

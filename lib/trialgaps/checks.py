@@ -252,10 +252,14 @@ def doses_add(evidence: Evidence, series: Series) -> bool:
     return bool(np.polyfit(np.log(curves.dose), curves.peak, 1)[0] < 0.4)
 
 
-def starts_high(evidence: Evidence, series: Series) -> Flags:
-    """The results from before a single dose that are above 5% of their curve's peak."""
-    peak = pd.Series(series.value).groupby(evidence.curve).transform("max").to_numpy()
-    return evidence.predose & (series.side == 0) & (series.value > 0.05 * peak)
+def starts_high(series: Series, curve: Integers | None, predose: Flags) -> Flags:
+    """The results from before a single dose that are above 5% of their curve's peak, and above any noise."""
+    curves, noise = pd.Series(series.value).groupby(curve), 0.0
+    present = predose & (series.side == 0) & (series.value != 0)
+    if present.sum() > 0.75 * predose.sum():  # perhaps noise, which makes tails rise too
+        late = curves.cumcount(ascending=False) < 4
+        noise = 2 * curves.diff().where(late).groupby(curve).max().quantile(0.75)
+    return present & (series.value > np.fmax(0.05 * curves.transform("max").to_numpy(), noise))
 
 
 def limit_misfits(series: Series, written: Floats) -> bool:

@@ -28,7 +28,6 @@ class Opinion:
         self.evidence = inputs.study.evidence()
         self.refit = Refit(inputs, self.evidence, primary)
         self.outcomes, self.series = list(self.evidence.series), list(self.evidence.series.values())
-        self.silenced = {*self.settings["ignore"], *(table.dataset.expected if table.dataset else ())}
         # What the reader has asked about already is not asked again.
         self.doubted = {part for text in table.warnings for part in Message(text).parts}
         unused = [c for c in table.columns if table.plan.columns[c].what == "Not used"]
@@ -41,7 +40,7 @@ class Opinion:
         found: list[str] = []
         named = {"two_values": self._two_values, "logs": self._logs, "limits": self._limits}
         named |= {"predose": self._predose, "spread": self._spread}
-        wanted = [check for name, check in named.items() if name not in self.silenced]
+        wanted = [check for name, check in named.items() if name not in self.settings["ignore"]]
         for check in (self._rivals, self._clusters, *wanted, self._outliers):
             with suppress(checks.TooFewError):
                 found += check()
@@ -138,7 +137,7 @@ class Opinion:
                 continue
             explained |= rows
             named.add(column)
-        if "influence" not in self.silenced:
+        if "influence" not in self.settings["ignore"]:
             yield from self._influence(explained)
 
     def _floor(self, series: int, which: str, column: str) -> str:
@@ -259,8 +258,8 @@ class Opinion:
             )
 
     def _predose(self) -> Iterator[str]:
-        series = self.series[0]
-        if self.evidence.predose is not None and (high := checks.starts_high(self.evidence, series)).any():
+        series, predose = self.series[0], self.evidence.predose
+        if predose is not None and (high := checks.starts_high(series, self.evidence.curve, predose)).any():
             who, column, rows = self._subjects(series.row[high].tolist())
             move, remedy = self.refit.leaving_out(0, column, rows)
             yield Message(

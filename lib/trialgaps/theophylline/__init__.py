@@ -20,7 +20,6 @@ DATASETS = {
         True,
         _PK_LABELS,
         {"case": 1},
-        expected=("predose",),  # the thesis adds its noise at time 0 too
     ),
     "theoph": Dataset(
         "theoph.csv",
