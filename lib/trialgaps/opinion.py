@@ -119,10 +119,12 @@ class Opinion:
             labels = listing((repr(x) if x else "empty" for x in table.cells[column][rows].unique()), 3)
             results = count(rows[self.series[mark.series].row].sum(), "result")
             which = f"The column {column} is not used, but it marks {results} of {outcome} (as {labels})"
-            move, remedy = self.refit.leaving_out(mark.series, column, rows)
             if mark.at_floor and censoring:
                 yield self._floor(mark.series, which, column)
-            elif move.shift >= 1 or move.narrowing >= 1.5:
+            else:
+                move, remedy = self.refit.leaving_out(mark.series, column, rows)
+                if not (move.shift >= 1 or move.narrowing >= 1.5):
+                    continue
                 yield Message(
                     f"{which}, and"
                     f" {'they share a few low values' if mark.at_floor else 'they lie far from the rest'}.",
@@ -133,8 +135,6 @@ class Opinion:
                     option("ignore", column),
                     ".",
                 )
-            else:
-                continue
             explained |= rows
             named.add(column)
         if "influence" not in self.settings["ignore"]:

@@ -18,6 +18,11 @@ def _name(trial: Trial) -> str:
     return trial.table.cells[origins[column]].iloc[-1] if column in origins else column
 
 
+def holds_changes(trial: Trial) -> bool:
+    asked = trial.settings["outcome_is"]
+    return asked == "change" or (asked == AUTO and is_named_a_change(trial))
+
+
 def is_named_a_change(trial: Trial) -> bool:
     """Part of a word, as in painchg or gas_exchange, counts only if some value is negative."""
     words = names.words(_name(trial))
@@ -33,7 +38,7 @@ def change(trial: CirrhosisTrial) -> CirrhosisTrial:
     start, named = settled(trial.baseline), is_named_a_change(trial)
     if asked == AUTO:
         _test_against_the_baseline(trial, name, named, later[~np.isnan(later)], start[~np.isnan(start)])
-    is_change = asked == "change" or (asked == AUTO and named)
+    is_change = holds_changes(trial)
     if is_change and trial.settings["transform"] == "log":
         raise trial.problem(
             f"column {name!r} holds changes, which have no logarithm. Name the values with ",

@@ -7,8 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from trialgaps.arrays import Flags
-from trialgaps.bundle import AUTO
-from trialgaps.cirrhosis.read.scale import is_named_a_change
+from trialgaps.cirrhosis.read.scale import holds_changes
 from trialgaps.cirrhosis.read.subjects import has_no_baseline
 from trialgaps.errors import count, listing, option
 from trialgaps.files.cells import fold
@@ -32,16 +31,11 @@ def settle(trial: AnyTrial) -> AnyTrial:
     return replace(trial.state(visit_order=visits.labels), early=schedule.early_rows(trial))
 
 
-def _is_change(trial: Trial) -> bool:
-    asked = trial.settings["outcome_is"]
-    return asked == "change" or (asked == AUTO and is_named_a_change(trial))
-
-
 def _only_at_baseline(trial: Trial) -> Flags:
     """The baseline rows of subjects who have no others. A change is empty there."""
     early = trial.among(trial.flagged) | trial.visits.each(times.is_early)
     who = trial["subject"].level
-    return early & (trial.has("baseline") or _is_change(trial)) & ~np.isin(who, who[~early])
+    return early & (trial.has("baseline") or holds_changes(trial)) & ~np.isin(who, who[~early])
 
 
 def keep_baseline_only(trial: AnyTrial) -> AnyTrial:
@@ -56,7 +50,7 @@ def keep_baseline_only(trial: AnyTrial) -> AnyTrial:
 
 def _without_a_sign(trial: Trial, visits: Order) -> int:
     """The first visit is the baseline, unless the model needs none."""
-    if _is_change(trial) or has_no_baseline(trial):
+    if holds_changes(trial) or has_no_baseline(trial):
         return 0
     first = visits.labels[0]
     trial.warn(

@@ -111,12 +111,10 @@ def on_one_scale(trial: AnyTrial) -> AnyTrial:
     """Logs are taken of every analyte or of none, so none may be in logs unless all are."""
     if trial.settings["transform"] != AUTO or not trial.outcomes:
         return trial
-    every, logged, choose = (
-        list(trial.outcomes),
-        scale.logged_columns(trial),
-        option("outcome", "FIRST,SECOND"),
-    )
-    if len(every) == 1:
+    every = list(trial.outcomes)
+    if len(every) > 1:
+        logged, choose = scale.logged_columns(trial), option("outcome", "FIRST,SECOND")
+    else:
         every = scale.descriptions(trial, every[0])[trial.has_result].unique().tolist()
         logged = list(filter(names.says_log, every)) if any(map(names.log_base, every)) else []
         choose = option("where", "COLUMN=value")
@@ -137,8 +135,7 @@ def offer_a_choice(trial: AnyTrial) -> AnyTrial:
     if trial.problems.found and len(trial.outcomes) > 1 and trial.settings["outcome"] in ([AUTO], []):
         trial.problems.found[-1] += Message(
             f"\nNo outcome was named, so {joined(trial.outcomes)} were all taken for analytes. If some are"
-            " not,"
-            " name those that are, as in ",
+            " not, name those that are, as in ",
             option("outcome", "FIRST,SECOND"),
             ".",
         )
